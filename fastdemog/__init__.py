@@ -1,0 +1,1 @@
+"""Fast, reproducible stochastic dynamics of structured populations."""

@@ -1,0 +1,1 @@
+"""Plans of work units, and the ways to execute one."""

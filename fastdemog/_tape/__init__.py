@@ -1,0 +1,1 @@
+"""Formulas as graphs, and their lowering to tapes of kernel operations."""

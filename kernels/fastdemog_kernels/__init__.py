@@ -1,0 +1,1 @@
+"""Numba kernels of fastdemog: arrays in, arrays out. Private: any name here may change."""
