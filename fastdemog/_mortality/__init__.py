@@ -1,0 +1,1 @@
+"""Age-specific mortality from individual records."""
