@@ -1,0 +1,5 @@
+"""Asymptotic analysis of projection matrices."""
+
+from fastdemog._asymptotics.analysis import analyse_matrices
+
+__all__ = ["analyse_matrices"]
