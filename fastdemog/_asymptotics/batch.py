@@ -1,5 +1,6 @@
 """The forms in which a caller gives matrices, brought to one."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from fastdemog._errors import refuse, shorten
-from fastdemog._readers.matrices_set import MatrixSet
+from fastdemog._readers.matrices import MatrixSet, read_matrices
 
 _FORMS = "Give a square array of numbers, or a list or a mapping of such arrays."
 
@@ -25,6 +26,10 @@ class Batch:
 
 
 def gather(matrices: Any, survival: Any, fecundity: Any, stages: Sequence[str] | None) -> Batch:
+    matrices, survival, fecundity = (
+        read_matrices(given) if isinstance(given, str | os.PathLike) else given
+        for given in (matrices, survival, fecundity)
+    )
     if matrices is not None:
         batch = _as_batch(matrices, "matrices")
     elif survival is not None and fecundity is not None:
@@ -107,7 +112,9 @@ def _square(given: Any, place: str) -> np.ndarray:
 def _matching(given: Any, place: str, batch: Batch) -> list[np.ndarray]:
     part = _as_batch(given, place)
     matrices = part.matrices
-    if isinstance(given, Mapping | MatrixSet) and part.names and batch.names:
+    # A lone matrix is named after its file, so its parts have different names.
+    is_lone_file = isinstance(given, MatrixSet) and len(matrices) == 1
+    if isinstance(given, Mapping | MatrixSet) and part.names and batch.names and not is_lone_file:
         by_name = dict(zip(part.names, matrices, strict=True))
         if set(by_name) != set(batch.names):
             problem = f"its names are {shorten(part.names)}, but the matrices are {shorten(batch.names)}"
@@ -117,6 +124,12 @@ def _matching(given: Any, place: str, batch: Batch) -> list[np.ndarray]:
     if sizes != expected:
         problem = f"its matrices have {shorten(sizes)} stages, but should have {shorten(expected)}"
         raise refuse(place, problem, "Give one of the same size for each matrix.")
+    own_labels = dict(zip(part.names or [], part.labels, strict=False))
+    for name, labels in zip(batch.names or [], batch.labels, strict=False):
+        own = part.labels[0] if is_lone_file else own_labels.get(name)
+        if own and labels and own != labels:
+            problem = f"its stages are {shorten(own)}, but those of matrix {name!r} are {shorten(labels)}"
+            raise refuse(place, problem, "Give both the same stages in the same order.")
     return matrices
 
 
