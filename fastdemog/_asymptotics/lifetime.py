@@ -68,7 +68,8 @@ def _known_split(survival: np.ndarray, fecundity: np.ndarray, notes: Notes) -> n
         names = notes.stage_names(index)
         fault = first_fault(fecundity[index], names)
         part = f"fecundity, {fault}" if fault else f"survival, {first_fault(survival[index], names)}"
-        return f"In {part}, so {NEED_SPLIT}."
+        doubt = " (or the matrix is not the sum of its parts there)" if fault and "missing" in fault else ""
+        return f"In {part}{doubt}, so {NEED_SPLIT}."
 
     notes.add(~known, reason)
     return known

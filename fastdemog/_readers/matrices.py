@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fastdemog._errors import listing, refuse, shorten, suggest
+from fastdemog._errors import listing, refuse, shorten, suggest, warn
 from fastdemog._readers.files import FilePath, file_kind
 from fastdemog._readers.matrices_blocks import matrices_in_blocks
 from fastdemog._readers.matrices_found import Found, Matrix, Order
@@ -56,6 +56,7 @@ def read_matrices(
     found = _uniquely_named(found, Path(path).stem)
     for key, values in wanted.items():
         found = _matching([(_fact(one, key, str(path)), one) for one in found], key, values, str(path))
+    _check_for_summaries(found, str(path))
     matrices = [one.read(order) for one in found]
     return MatrixSet(
         names=tuple(one.name for one in found),
@@ -132,6 +133,16 @@ def _uniquely_named(found: list[Found], stem: str) -> list[Found]:
     while len(counts := Counter(names)) < len(names):
         names = [f"{name} #{number}" if counts[name] > 1 else name for number, name in enumerate(names, 1)]
     return [replace(one, name=name) for one, name in zip(found, names, strict=True)]
+
+
+def _check_for_summaries(found: list[Found], source: str) -> None:
+    """A total or a mean that is kept beside yearly matrices would be drawn as one more year."""
+    remedy = "Remove it, or use `select` to leave it out."
+    for one in found if len(found) > 1 else ():
+        if fold(one.name) in ("total", "sum"):
+            raise refuse(source, f"the matrix '{one.name}' looks like the sum of the others", remedy)
+        if fold(one.name) in ("mean", "average"):
+            warn(f"{source}: the matrix '{one.name}' is read as one of the set, but looks like their mean. {remedy}")
 
 
 def _wanted(select: Any) -> Wanted:

@@ -199,6 +199,7 @@ def test_analysis_of_a_file_for_each_part(tmp_path):
         (",a,Total\na,1,1\nTotal,1,1", {}, "totals"),
         (BLOCK, {"order": "column"}, "Leave out `order`"),
         (ROWS, {"order": "column"}, "Leave out `order`"),
+        (ROWS + "Total,,0.1,7,0.45,0.9", {}, "sum of the others"),
         (ROWS, {"order": "rows"}, "not an order"),
         ("a11,a12,a21\n0,1,0.5", {}, "row 2, column 2"),
         ("a00,a01,a02,a10,a11,a12,a20,a21,a22\n1,2,3,4,5,6,7,8,9", {}, "counts from 0"),
@@ -222,6 +223,11 @@ def test_analysis_of_a_file_for_each_part(tmp_path):
 def test_refusals(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+def test_a_mean_among_the_years_is_reported(read):
+    with pytest.warns(FastdemogWarning, match="looks like their mean"):
+        read(f"2001\n{BLOCK}Mean\n{BLOCK}")
 
 
 def test_an_element_that_is_no_matrix_is_reported(read):
