@@ -51,8 +51,8 @@ class Grid:
 
 
 def numerals_of(rows: list[list[str]], separator: str | None) -> Numerals:
-    # Spreadsheets that write decimal commas separate with semicolons or tabs.
-    return Numerals(rows, point_is_usual=separator in (",", WHITESPACE, None))
+    # Spreadsheets that write decimal commas save with semicolons or tabs, or as workbooks.
+    return Numerals(rows, point_is_usual=separator in (",", WHITESPACE))
 
 
 def trimmed(cells: list[str]) -> list[str]:

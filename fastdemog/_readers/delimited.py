@@ -34,7 +34,7 @@ def split_line(text: str, separator: str) -> list[str] | None:
             return text.split()
         return [word or quoted.replace('""', '"') for quoted, word in _WORD.findall(text)]
     # Files of draws quote at most a row name. Splitting the rest in one call is ten times faster than the csv module.
-    cells = []
+    cells: list[str] = []
     position, last_quote = 0, text.rfind('"')
     while position <= last_quote:
         cell = ""

@@ -40,8 +40,9 @@ def _header_position(sample: list[Row]) -> int:
     # A title with commas or spaces can split into as many cells as the header, but it stands apart from it.
     for position in range(first_full, len(sample) - 2):
         (line, cells), (next_line, next_cells) = sample[position : position + 2]
-        follows_title = _is_wordy(next_cells) and not _is_wordy(sample[-1][1]) and not _is_numeric(cells)
-        if not (follows_title and (len(cells) != len(next_cells) or counts[position] < usual or next_line > line + 1)):
+        next_has_names = _is_wordy(next_cells) and not _is_numeric(next_cells) and not _is_wordy(sample[-1][1])
+        stands_apart = len(cells) != len(next_cells) or counts[position] < usual - 1 or next_line > line + 1
+        if _is_numeric(cells) or not (next_has_names and stands_apart):
             break
         if counts[position + 1] >= usual - 1:
             first_full = position + 1

@@ -2,14 +2,16 @@
 
 import math
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from fastdemog._errors import refuse, shorten
 
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "<na>", "nan", "-nan", "+nan", "null", "none", ".", "-", "—"])
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "‐": "-", "’": "'", "\u200b": None, "\u200e": None, "\ufeff": None})
+# Not Unicode's own normalisation, which would turn 0.5 with the footnote mark ² into 0.52.
+_TYPOGRAPHY = str.maketrans("−–‐’\u00a0\u2007\u2009\u202f", "---'    ", "\u200b\u200e\u200f\ufeff") | {
+    wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)
+}
 _NUMBER = re.compile(r"([+-]?)([0-9.,][0-9.,' ]{0,400}?)(?:(e[+-]?[0-9]{1,4})| ?(%))?")
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {mark: re.compile(rf"[0-9]+(\{mark}[0-9]*)?|\{mark}[0-9]+") for mark in _OTHER}
@@ -27,7 +29,7 @@ class StoredNumber(str):
 
 
 def _tidy(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip().lower()
+    return cell.translate(_TYPOGRAPHY).strip().lower()
 
 
 def is_missing(cell: str) -> bool:
@@ -84,9 +86,11 @@ class Numerals:
 
     def is_decimal(self, mark: str, column: int) -> bool:
         """Whether `mark`, between 1 and 234 in this column, is known to be a decimal mark."""
-        usual = {"."} if self._point_is_usual else set()
-        known = self._column_marks[column] or self._marks or usual
-        return known == {mark} or (not self._column_marks[column] and known > usual == {mark} and mark in known)
+        if self._column_marks[column]:
+            return self._column_marks[column] == {mark}
+        if len(self._marks) == 1:
+            return mark in self._marks
+        return mark == "." and self._point_is_usual
 
     def _is_thousands(self, mark: str, column: int) -> bool:
         if column in self._grouping_columns:

@@ -10,7 +10,8 @@ from fastdemog._errors import InputError, refuse, shorten
 from fastdemog._readers import limits
 from fastdemog._readers.files import FilePath, file_kind, open_bytes
 
-_DATA_TYPES = frozenset(["SYM", "LIST", "CHAR", "LGL", "INT", "REAL", "CPLX", "STR", "VEC", "S4", "REF"])
+_ARRAY_TYPES = frozenset(["LGL", "INT", "REAL"])
+_DATA_TYPES = _ARRAY_TYPES | {"SYM", "LIST", "CHAR", "CPLX", "STR", "VEC", "S4", "REF"}
 
 
 def _parse(path: FilePath, content: bytes) -> Any:
@@ -39,6 +40,20 @@ def _dates(days: Any, _attributes: Any) -> Any:
     return pd.to_datetime(np.ma.filled(np.ma.asarray(days, dtype=float), np.nan), unit="D").to_numpy()
 
 
+def _array(values: Any, attributes: Any) -> Any:
+    """rdata fails on a named dimension that has no labels, which is how rstan saves its iterations."""
+    import xarray as xr
+
+    array = np.reshape(values, attributes["dim"], order="F")
+    names = attributes.get("dimnames")
+    if not names:
+        return array
+    is_named = isinstance(names, dict)
+    dimensions = [str(name) or f"dim_{axis}" for axis, name in enumerate(names if is_named else [""] * array.ndim)]
+    labels = zip(dimensions, names.values() if is_named else names, strict=True)
+    return xr.DataArray(array, dims=dimensions, coords={name: own for name, own in labels if own is not None})
+
+
 def _convert(parsed: Any) -> Any:
     from rdata.conversion import DEFAULT_CLASS_MAP, SimpleConverter, convert_attrs
 
@@ -52,6 +67,8 @@ def _convert(parsed: Any) -> Any:
             kind = data.info.type.name
             if kind not in _DATA_TYPES:
                 return None
+            if kind in _ARRAY_TYPES and "dim" in (attributes := convert_attrs(data, self._convert_next)):
+                return _array(data.value, attributes)
             try:
                 value = super()._convert_next(data)
             except (ValueError, TypeError, KeyError, AssertionError):

@@ -212,6 +212,9 @@ class _FileTable(Table):
 
 class _FrameTable(Table):
     def __init__(self, frame: pd.DataFrame, source: str) -> None:
+        if frame.index.names == [None] and frame.index.inferred_type == "string":
+            # Row names, as they would be in a file.
+            frame = frame.rename_axis("")
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
         self._frame = frame
@@ -229,7 +232,7 @@ class _FrameTable(Table):
                 target[:] = column.to_numpy(dtype=np.float64, na_value=np.nan)
             else:
                 cells = self._cells(position)
-                numerals = numerals_of([[""] * position + [cell] for cell in cells[:_SAMPLE_ROWS]], None)
+                numerals = Numerals(([""] * position + [cell] for cell in cells), point_is_usual=True)
                 target[:] = [self._parse(numerals, cell, row, position) for row, cell in enumerate(cells)]
         return values
 

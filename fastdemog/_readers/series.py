@@ -1,0 +1,197 @@
+"""Yearly rates and abundance for a transient LTRE, from a table or from posterior draws."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fastdemog._errors import listing, refuse, shorten, suggest
+from fastdemog._readers import limits
+from fastdemog._readers.chains import Chains
+from fastdemog._readers.series_draws import draw_tracks, wanted_ranks
+from fastdemog._readers.series_table import holds_years, table_tracks
+from fastdemog._readers.sources import Opened, open_data
+from fastdemog._readers.tracks import FIRST_YEAR_OPTION, Request, Track, Tracks
+
+
+@dataclass(frozen=True)
+class Series:
+    """`rates` is (draws, steps, rates) and `abundance` (draws, steps + 1, stages); a table has one draw.
+
+    The last year of `abundance` is NaN when the data do not have it. `years` labels the start of each step.
+    """
+
+    rates: NDArray[np.float64]
+    abundance: NDArray[np.float64]
+    years: NDArray[np.int64]
+    has_draws: bool
+    notes: tuple[str, ...]
+
+
+def _tracks(opened: Opened, request: Request, *, years_are_given: bool) -> Tracks:
+    if not isinstance(opened, list):
+        return draw_tracks(opened, request)
+    if not holds_years(opened[0], request):
+        return draw_tracks(Chains(opened), request)
+    tracks = table_tracks(opened[0], request, years_are_given=years_are_given)
+    if len(opened) > 1:
+        raise refuse(
+            opened[0].source,
+            "this is a table with a row for each year, but only chains of draws can be joined",
+            "Give one table, with all the rates and stages.",
+        )
+    return tracks
+
+
+def _covered(source: str, name: str, tracks: list[Track]) -> range:
+    """From the first to the last year in which any of the tracks has a value."""
+    years = [track.years[year] for track in tracks for year in np.flatnonzero(~np.isnan(track.values).all(axis=0))]
+    if not years:
+        raise refuse(source, f"{name} has no values", "Fill it in; a missing value is never read as 0.")
+    return range(min(years), max(years) + 1)
+
+
+def _span(years: range, shift: int) -> str:
+    return f"{years[0] + shift}" if len(years) == 1 else f"{years[0] + shift} to {years[-1] + shift}"
+
+
+def _labels(years: object) -> NDArray[np.int64]:
+    remedy = f"Give the first year, as in {FIRST_YEAR_OPTION}, or all the years in order."
+    try:
+        labels = np.asarray(years)
+    except ValueError:
+        labels = np.empty(0)
+    is_numeric = labels.dtype.kind in "iuf" and labels.ndim <= 1 and labels.size > 0
+    if not is_numeric or not ((np.abs(labels) <= limits.LARGEST_INDEX) & (labels == np.round(labels))).all():
+        raise refuse("years", f"{shorten(years)} is not one or more whole numbers", remedy)
+    whole = labels.astype(np.int64)
+    for position in np.flatnonzero(np.diff(whole.ravel()) != 1)[:1]:
+        raise refuse(
+            "years", f"{whole[position]} is followed by {whole[position + 1]}, but years must rise by one", remedy
+        )
+    return whole
+
+
+def _label_shift(labels: NDArray[np.int64] | None, present: range, steps: range) -> int:
+    """What turns the data's years into the user's, who labels them from the first year that the data have."""
+    if labels is None:
+        return 0
+    fewest, most = steps.stop - present.start, max(present.stop, steps.stop + 1) - present.start
+    if labels.ndim and not fewest <= len(labels) <= most:
+        raise refuse(
+            "years",
+            f"there are {len(labels)} labels, but the data have {len(present)} years",
+            f"Label every year of the data, or only the first, as in {FIRST_YEAR_OPTION}.",
+        )
+    return int(labels.flat[0]) - present.start
+
+
+def _window(track: Track, years: range, source: str, *, is_abundance: bool) -> NDArray[np.float64]:
+    """The track's values in these years, refused unless they can be used."""
+    start = 0 if track.first_year is None else years.start - track.first_year
+    if track.first_year is not None and (years[0] not in track.years or years[-1] not in track.years):
+        raise refuse(
+            source, f"{track.name} covers fewer years than the other stages", "Save every stage in every year."
+        )
+    values = track.values[:, start : start + len(years)]
+    bad = ~np.isfinite(values)
+    if is_abundance:
+        bad |= values < 0
+    if bad.any():
+        draw, year = divmod(int(bad.argmax()), values.shape[1])
+        value, place = values[draw, year], track.place(draw, start + year)
+        if np.isnan(value):
+            raise refuse(
+                place,
+                "the value is missing, within the years analysed",
+                "Fill it in, or leave out the years up to it or from it on; a missing value is never read as 0.",
+            )
+        if np.isinf(value):
+            raise refuse(place, "the value is infinite", "Give a finite number.")
+        raise refuse(place, f"the abundance {value:g} is negative", "Give abundance on its natural scale, from 0 up.")
+    return values
+
+
+def _has_year(track: Track, year: int) -> bool:
+    return year in track.years and not np.isnan(track.values[:, year - track.years.start]).any()
+
+
+def _assemble(tracks: Tracks, labels: NDArray[np.int64] | None) -> Series:
+    source, varying = tracks.source, [track for track in tracks.rates if track.years]
+    covered = [(track.name, _covered(source, track.name, [track])) for track in varying]
+    counted = _covered(source, "abundance", tracks.stages)
+    spans = [counted, *(years for _, years in covered)]
+    # With only constant rates, nothing says that a step follows the last count.
+    stop = min(years.stop for years in spans) if varying or len(counted) == 1 else counted.stop - 1
+    steps = range(max(years.start for years in spans), stop)
+    if not steps:
+        ranges = listing(f"{name} has {_span(years, 0)}" for name, years in [*covered, ("abundance", counted)])
+        raise refuse(source, f"no year has every rate and the abundance: {ranges}", "Number their years alike.")
+    extents = [track.years for track in varying + tracks.stages]
+    present = range(min(years.start for years in extents), max(years.stop for years in extents))
+    shift = _label_shift(labels, present, steps)
+
+    draws = len(tracks.stages[0].values)
+    rates = np.empty((draws, len(steps), len(tracks.rates)))
+    for position, track in enumerate(tracks.rates):
+        rates[:, :, position] = _window(track, steps, source, is_abundance=False)
+    has_end = all(_has_year(track, steps.stop) for track in tracks.stages)
+    counts = range(steps.start, steps.stop + has_end)
+    abundance = np.full((draws, len(steps) + 1, len(tracks.stages)), np.nan)
+    for position, track in enumerate(tracks.stages):
+        abundance[:, : len(counts), position] = _window(track, counts, source, is_abundance=True)
+
+    notes = list(dict.fromkeys(tracks.notes))
+    if labels is not None and shift and present.start != 1:
+        notes.append(f"The data's year {present.start} is labelled {present.start + shift}.")
+    if steps.stop in counted and not has_end:
+        notes.append(f"The abundance in {steps.stop + shift}, after the last step, is incomplete and is not used.")
+    if steps.start > present.start or steps.stop + 1 < present.stop or any(years != steps for _, years in covered):
+        notes.append(_coverage_note(steps, [*covered, ("abundance", counted)], shift))
+    return Series(rates, abundance, np.array(steps, dtype=np.int64) + shift, tracks.has_draws, tuple(notes))
+
+
+def _coverage_note(steps: range, covered: list[tuple[str, range]], shift: int) -> str:
+    names = defaultdict(list)
+    for name, years in covered:
+        names[years].append(name)
+    parts = "; ".join(f"{listing(group)} in {_span(years, shift)}" for years, group in names.items())
+    return (
+        f"The steps analysed start in {_span(steps, shift)}, the years that every rate and the abundance cover. "
+        f"The data have {parts}."
+    )
+
+
+def read_series(
+    data: Any,
+    *,
+    rates: Sequence[str],
+    stages: Sequence[str],
+    abundance: str = "N",
+    names: Mapping[str, str] | None = None,
+    years: int | Sequence[int] | None = None,
+) -> Series:
+    """Read the steps that every rate and the abundance cover. docs/data-files.md gives the formats and the rules.
+
+    `names` maps a rate, a stage or 'year' to the data's name for it. `years` is the label of the data's first year,
+    or of all of them.
+    """
+    known = [*rates, *stages, "year"]
+    for name, value in (names or {}).items():
+        if name not in known:
+            raise refuse(
+                "--name (names= in Python)",
+                f"{shorten(name)} is not a rate or a stage of the model",
+                f"{suggest(str(name), known)} The model's name comes first, then the data's.",
+            )
+        if not isinstance(value, str) or not value.strip():
+            raise refuse(f"the name for {name}", f"{shorten(value)} is not a name", "Name a column or a variable.")
+    request = Request(rates, stages, abundance.strip(), names or {})
+    with open_data(data, wanted_ranks(request)) as opened:
+        if years is None and isinstance(data, dict) and not isinstance(opened, list):
+            years = data.get(request.data_name("year"))
+        labels = None if years is None else _labels(years)
+        return _assemble(_tracks(opened, request, years_are_given=years is not None), labels)
