@@ -46,7 +46,7 @@ def _header_position(sample: list[Row]) -> int:
             break
         if counts[position + 1] >= usual - 1:
             first_full = position + 1
-    if _is_wordy(sample[first_full][1]):
+    if _is_wordy(sample[first_full][1]) and not _is_numeric(sample[first_full][1]):
         return first_full
     earlier = [position for position in range(first_full) if 2 * counts[position] >= usual + (usual > 2)]
     return max(earlier, key=lambda at: (_is_wordy(sample[at][1]), counts[at]), default=first_full)

@@ -133,6 +133,7 @@ def test_missing_is_never_zero(write, cell):
     [
         ("a,x\n1,1_0\n", "line 2, column 'x': '1_0' is not a number"),
         ("a,x\n1,0.5²\n", "not a number"),
+        (",a,x\n-,-,-\n1,2,3\n", "line 2, column 'x': the value is missing"),
         ("a,x\n1,Inf\n", "infinite"),
         ("a,x\n1,1e999\n", "infinite"),
         ("a,x,x\n1,2,3\n", "columns 2 and 3 are both named 'x'"),
