@@ -12,6 +12,7 @@ _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 #: Adding this rounds a small number to an integer, which then lies in the low bits.
 _ROUNDER = 1.5 * 2.0**52
 _EXP = tuple(1 / math.factorial(k) for k in range(14))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
@@ -34,8 +35,8 @@ def power_of_two(k: Real) -> Real:
 
 
 @leaf
-def _reduce(x: Real) -> tuple[Real, Real]:
-    """k and m with exp(x) = 2**k (1 + m)."""
+def _expand(x: Real) -> tuple[Real, Real, Real]:
+    """k, r and c with exp(x) = 2**k (1 + r + c r²)."""
     k = fma(x, 1 / math.log(2), _ROUNDER) - _ROUNDER
     r = fma(k, -_LN2_LOW, fma(k, -_LN2_HIGH, x))
     r2 = r * r
@@ -43,7 +44,14 @@ def _reduce(x: Real) -> tuple[Real, Real]:
     low = fma(r2, fma(r, _EXP[5], _EXP[4]), fma(r, _EXP[3], _EXP[2]))
     middle = fma(r2, fma(r, _EXP[9], _EXP[8]), fma(r, _EXP[7], _EXP[6]))
     high = fma(r2, fma(r, _EXP[13], _EXP[12]), fma(r, _EXP[11], _EXP[10]))
-    return k, fma(r2, fma(r4, fma(r4, high, middle), low), r)
+    return k, r, fma(r4, fma(r4, high, middle), low)
+
+
+@leaf
+def _reduce(x: Real) -> tuple[Real, Real]:
+    """k and m with exp(x) = 2**k (1 + m)."""
+    k, r, c = _expand(x)
+    return k, fma(r * r, c, r)
 
 
 @leaf
@@ -67,6 +75,14 @@ def expm1(x: Real) -> Real:
     k, m = _reduce(at_most(at_least(x, -700.0), 710.0))
     half = power_of_two(k - 1.0)
     return 2.0 * fma(m, half, half - 0.5)
+
+
+@leaf
+def exp_remainder(x: Real) -> Real:
+    """exp(x) - 1 - x for x up to 700, within 16 units in the last place."""
+    k, r, c = _expand(at_least(x, -700.0))
+    scale = power_of_two(k)
+    return fma(r * r * scale, c, fma(r, scale, scale - 1.0) - x)
 
 
 @leaf
@@ -104,3 +120,13 @@ def log1p(x: Real) -> Real:
 @leaf
 def logistic(x: Real) -> Real:
     return 1.0 / (1.0 + exp(-x))
+
+
+@leaf
+def sin_pi(x: Real) -> Real:
+    """sin(πx) for x within ±1/2, within 4 units in the last place."""
+    angle = x * math.pi
+    square, total = angle * angle, real(0.0)
+    for coefficient in _SINE:
+        total = fma(total, square, coefficient)
+    return total * angle

@@ -27,7 +27,7 @@ Mask: TypeAlias = Any
 #: A pointer to int64, as an operation gets its operands.
 Operands: TypeAlias = Any
 
-_I32, _I64, _F64 = ir.IntType(32), ir.IntType(64), ir.DoubleType()
+_I16, _I32, _I64, _F64 = ir.IntType(16), ir.IntType(32), ir.IntType(64), ir.DoubleType()
 _ELEMENTS = {"Real": _F64, "Word": _I64, "Mask": ir.IntType(1)}
 
 
@@ -265,16 +265,27 @@ def permute(builder: Any, x: Any, indices: Any) -> Any:
     return result
 
 
+@_primitive(types.int64, types.int64)
+def read_short(builder: Any, address: Any) -> Any:
+    """One unsigned integer of 16 bits."""
+    return builder.zext(builder.load(_pointer(builder, address, _I16)), _I64)
+
+
+@_primitive(types.void, types.int64, types.int64)
+def write_short(builder: Any, address: Any, x: Any) -> None:
+    builder.store(builder.trunc(x, _I16), _pointer(builder, address, _I16))
+
+
 @intrinsic
 def load_rows(_: Any, addresses: Any) -> Any:
-    """Eight vectors, the k-th holding element k of each lane's row. `addresses` is where the rows' addresses lie.
+    """Eight vectors, the k-th holding element k of each lane's row, from a tuple of the eight rows' addresses.
 
     Eight loads and a transposition cost a third as much as eight gathers.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         half = ir.VectorType(_F64, 4)
-        rows = [builder.load(_pointer(builder, builder.add(values[0], _I64(8 * k)), _I64)) for k in range(LANES)]
+        rows = cgutils.unpack_tuple(builder, values[0])
         columns = []
         for offset in (0, 32):
             parts = [builder.load(_pointer(builder, builder.add(row, _I64(offset)), half), align=8) for row in rows]
@@ -285,7 +296,7 @@ def load_rows(_: Any, addresses: Any) -> Any:
                 columns += [_shuffle(builder, *pair, order) for pair in pairs]
         return context.make_tuple(builder, signature.return_type, columns)
 
-    return types.UniTuple(_REAL, LANES)(types.int64), emit
+    return types.UniTuple(_REAL, LANES)(types.UniTuple(types.int64, LANES)), emit
 
 
 @_primitive(types.void, types.int64, types.int64, types.int64)
