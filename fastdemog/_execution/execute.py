@@ -135,7 +135,12 @@ def _check_options(job: Job, out: Path | None, threads: int | None, resume: bool
         raise refuse("shard", problem, "Count shards from 1, as in 1/4 to 4/4.")
     if out is None and (resume or shard is not None):
         raise refuse("resume" if resume else "shard", "this needs an output file", "Name one with -o (out=...).")
-    total = schema.scenario_count(job.layout) * job.layout.replicates
+    layout = job.layout
+    taken = {schema.REPLICATE, *layout.coordinates, *(item.name for item in layout.per_replicate + layout.per_scenario)}
+    for axis in layout.grid:
+        if axis in taken:
+            raise refuse(f"grid.{axis}", "the result has a dimension or variable of this name", "Rename the axis.")
+    total = schema.scenario_count(layout) * layout.replicates
     if total >= 2**63:
         problem = f"{total:.3g} replicates over all scenarios are more than can be counted"
         raise refuse("run", problem, "Use fewer replicates or scenarios.")

@@ -6,8 +6,12 @@ from collections.abc import Iterator
 import h5py
 import numpy as np
 
+from fastdemog._store.disk import PAGE_BYTES
+
 #: Large enough that HDF5's cost per chunk is lost in the copy, small enough to rewrite at every commit.
-CHUNK_VALUES = 1 << 16
+CHUNK_VALUES = 1 << 17
+#: NumPy's cost for each row of a copy exceeds that of the values in rows up to this wide.
+_NARROW = 8
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...] | None:
@@ -44,6 +48,21 @@ def _slabs(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[int 
             start += end - offset
 
 
+def copy_flat(values: np.ndarray, sequence: np.ndarray, start: int) -> None:
+    """Put an array of any strides into a flat one."""
+    target = sequence[start : start + values.size].reshape(values.shape)
+    if values.ndim > 1 and values.shape[-1] <= _NARROW and not values.flags.c_contiguous:
+        for column in range(values.shape[-1]):
+            target[..., column] = values[..., column]
+    else:
+        target[...] = values
+
+
+def _page_aligned(values: int) -> np.ndarray:
+    space = np.empty(8 * values + PAGE_BYTES, np.uint8)
+    return space[-space.ctypes.data % PAGE_BYTES :][: 8 * values].view("<f8")
+
+
 class ChunkWriter:
     """Appends to a variable that is not empty, a whole chunk at a time, bypassing HDF5's selections and cache."""
 
@@ -51,7 +70,8 @@ class ChunkWriter:
         self._dataset = dataset
         self._shape = dataset.shape or (1,)
         self._chunks = dataset.chunks or (1,)
-        self._buffer = np.empty(math.prod(self._chunks), "<f8")
+        self._is_scalar = not dataset.shape
+        self._buffer = _page_aligned(math.prod(self._chunks))
         # The buffered chunk: its first cell, its stretch of the sequence, and how much of it is known and is written.
         self._corner: tuple[int, ...] = ()
         self._start = self._length = self._filled = self._flushed = 0
@@ -61,7 +81,7 @@ class ChunkWriter:
     def write(self, values: np.ndarray) -> None:
         """Append an array of any strides, with no copy but the one into the chunk."""
         if values.size <= self._length - self._filled:
-            self._buffer[self._filled : self._filled + values.size].reshape(values.shape)[...] = values
+            copy_flat(values, self._buffer, self._filled)
             self._filled += values.size
             if self._filled == self._length:
                 self.flush()
@@ -79,10 +99,10 @@ class ChunkWriter:
         if self._filled == self._flushed:
             return
         self._buffer[self._filled :] = np.nan
-        if self._dataset.chunks:
-            self._dataset.id.write_direct_chunk(self._corner, self._buffer)
-        else:
+        if self._is_scalar:
             self._dataset[()] = self._buffer[0]
+        else:
+            self._dataset.id.write_direct_chunk(self._corner, self._buffer)
         self._flushed = self._filled
 
     def _enter(self, position: int) -> None:

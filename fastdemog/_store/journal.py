@@ -31,6 +31,7 @@ def record(path: Path, file: io.FileIO, patches: Sequence[Patch]) -> None:
         content += data
     content += _CHECKSUM.pack(zlib.crc32(content))
     disk.write_file(journal_of(path), content)
+    disk.sync_folder(path)
 
 
 def apply(path: Path, file: io.FileIO, patches: Sequence[Patch]) -> None:

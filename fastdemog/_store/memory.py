@@ -7,6 +7,7 @@ import numpy as np
 
 from fastdemog._job import Layout
 from fastdemog._store import schema
+from fastdemog._store.chunks import copy_flat
 from fastdemog._store.nodes import Node
 
 if TYPE_CHECKING:
@@ -49,6 +50,5 @@ class MemoryRun:
 
     def _append(self, arrays: Mapping[str, np.ndarray]) -> None:
         for name, array in arrays.items():
-            start = self._filled[name]
-            self._values[name].reshape(-1)[start : start + array.size].reshape(array.shape)[...] = array
+            copy_flat(array, self._values[name].reshape(-1), self._filled[name])
             self._filled[name] += array.size

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from fastdemog._job import Layout
-from fastdemog._store import schema
+from fastdemog._store import disk, schema
 from fastdemog._store.chunks import CHUNK_VALUES, ChunkWriter
 from fastdemog._store.nodes import Node, NodeFormat
 from fastdemog._store.provenance import RECORD
@@ -19,7 +19,8 @@ from fastdemog._store.transaction import Transaction
 
 #: The most work that a kill can lose, beside the units under way.
 COMMIT_SECONDS = 2.0
-_MOST_HELD_BYTES = 16 << 20
+#: Each commit leaves a chunk of every variable to be rewritten, and these alone must not bring on the next.
+_MOST_HELD_BYTES = 32 << 20
 
 
 class RunFile:
@@ -29,7 +30,14 @@ class RunFile:
         self._transaction = Transaction(path)
         self._file: h5py.File | None = None
         try:
-            self._file = h5py.File(self._transaction, "r+", libver=LIBRARY_VERSIONS, rdcc_nbytes=0)
+            self._file = h5py.File(
+                self._transaction,
+                "r+",
+                libver=LIBRARY_VERSIONS,
+                rdcc_nbytes=0,
+                alignment_threshold=disk.DIRECT_BYTES,
+                alignment_interval=disk.PAGE_BYTES,
+            )
             self._continue(self._file, layout)
         except BaseException:
             self.close()

@@ -15,7 +15,7 @@ from fastdemog._store.provenance import RECORD, root_attributes
 #: The structures of HDF5 1.8, which every netCDF-4 library reads. Later ones mark a file as open until it is closed.
 LIBRARY_VERSIONS = ("v108", "v108")
 #: Replicates beyond these are labelled as their rows are written, since a billion labels would delay the start.
-_LABELLED_AT_ONCE = 16 * CHUNK_VALUES
+_LABELLED_AT_ONCE = 8 * CHUNK_VALUES
 _NODE_CHUNK_BYTES = 1 << 14
 
 

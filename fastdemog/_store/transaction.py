@@ -53,6 +53,7 @@ class Transaction(PatchedFile):
         journal.recover(path)
         super().__init__(io.FileIO(path, "r+"), [])
         self._path = path
+        self._direct = disk.open_direct(path)
         self._owner = os.getpid()
         self._committed = self._size
         self._failure: OSError | None = None
@@ -102,6 +103,8 @@ class Transaction(PatchedFile):
 
     def abandon(self) -> None:
         """Close the file in its last committed state, giving back the space of what came after."""
+        if self._direct is not None:
+            self._direct.close()
         if not self._file.closed:
             with suppress(OSError), self._file:
                 if os.getpid() == self._owner and not journal.journal_of(self._path).exists():
@@ -112,7 +115,8 @@ class Transaction(PatchedFile):
         if self._failure is not None or os.getpid() != self._owner:
             return False
         try:
-            disk.write_at(self._file, offset, data)
+            written = disk.write_direct(self._direct, offset, data)
+            disk.write_at(self._file, offset + written, data[written:])
             before, self._unsynced = self._unsynced, self._unsynced + len(data)
             if self._unsynced >= _UNSYNCED_BYTES:
                 disk.sync(self._file)
