@@ -11,7 +11,6 @@ from fastdemog._errors import refuse, shorten, suggest
 
 #: The one group of records that are not split.
 EVERYONE = "all"
-DETECTION = "detection"
 
 
 def parameter_label(parameter: str, group: str, groups: Sequence[str]) -> str:
@@ -20,11 +19,11 @@ def parameter_label(parameter: str, group: str, groups: Sequence[str]) -> str:
 
 @dataclass(frozen=True)
 class Covariate:
-    """A column of numbers with their `mean`, or of categories whose first level is the reference."""
+    """A column of numbers, which are counted from `centre`, or of categories, whose first level is the reference."""
 
     name: str
     levels: Sequence[str] = ()
-    mean: float = 0.0
+    centre: float = 0.0
 
     @property
     def labels(self) -> list[str]:
@@ -32,7 +31,7 @@ class Covariate:
 
     @property
     def typical(self) -> str | float:
-        return self.levels[0] if self.levels else self.mean
+        return self.levels[0] if self.levels else self.centre
 
     def encode(self, value: object) -> list[float]:
         """What multiplies each of the covariate's coefficients."""
@@ -44,7 +43,7 @@ class Covariate:
             return [float(text == level) for level in self.levels[1:]]
         if not isinstance(value, int | float | np.number) or not math.isfinite(value):
             raise refuse(place, f"{shorten(value)} is not a finite number", "Give one, in the units of the records.")
-        return [float(value)]
+        return [float(value) - self.centre]
 
 
 def effect_labels(covariates: Sequence[Covariate]) -> list[str]:
