@@ -109,9 +109,12 @@ class ChunkWriter:
         """Move to the chunk that holds a position."""
         self._start, self._length, self._filled, self._flushed = position, 0, 0, 0
         if position < math.prod(self._shape):
-            place = np.unravel_index(position, self._shape)
-            self._corner = tuple(int(at) // size * size for at, size in zip(place, self._chunks, strict=True))
-            self._start = int(np.ravel_multi_index(self._corner, self._shape))
-            sides = zip(self._chunks, self._shape, self._corner, strict=True)
-            self._length = math.prod(min(size, length - at) for size, length, at in sides)
+            corner, stride, self._start, self._length = [], 1, 0, 1
+            for size, length in zip(self._chunks[::-1], self._shape[::-1], strict=True):
+                at = position // stride % length // size * size
+                corner.append(at)
+                self._start += at * stride
+                self._length *= min(size, length - at)
+                stride *= length
+            self._corner = tuple(corner[::-1])
             self._filled = self._flushed = position - self._start
