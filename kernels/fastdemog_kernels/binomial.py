@@ -24,13 +24,14 @@ from fastdemog_kernels.binomial_quantile import (
 )
 from fastdemog_kernels.compiling import leaf, operation, subroutine
 from fastdemog_kernels.normal_scores import ROUGH_ERROR, ROUGH_TAIL, precise_score, rough_score
-from fastdemog_kernels.packing import count_lanes, pack
+from fastdemog_kernels.packing import packing_order
 from fastdemog_kernels.simd import (
     LANES,
     VECTOR,
     Mask,
     Operands,
     Real,
+    Word,
     at_least,
     at_most,
     floor,
@@ -38,37 +39,40 @@ from fastdemog_kernels.simd import (
     lane,
     load,
     mask_bits,
+    permute,
     read,
     read_integer,
-    real,
     store,
     to_bits,
     where,
     write,
-    write_integer,
 )
 from fastdemog_kernels.streams import to_uniform
 
 #: How far outside [0, 1] a probability may lie and still count as a rounding error.
 _SLACK = 1e-9
+#: A vector with no variance this large goes straight to the queue, where many of its lanes would end up.
+_WORTH_EXPANDING = 2.0
 #: From this variance the expansion's error moves less than 2**-53 of probability across any step.
 _NORMAL_VARIANCE = 2.0**24
+_UNSETTLED = -1.0
 
 # The scratch buffer holds the queue's columns. It is emptied once it is _FULL bytes long, so a column needs room for
 # that, one more row and one more vector.
+LONGEST_ROW = 1024
 _FULL = 2048
-_COLUMN = _FULL + 1024 + VECTOR
-_UNIFORM, _TRIALS, _CHANCE, _TARGET, _WORK, _ODDS, _OFFSETS = range(0, 7 * _COLUMN, _COLUMN)
-SCRATCH_BYTES = _OFFSETS + VECTOR
+_COLUMN = _FULL + LONGEST_ROW + VECTOR
+_UNIFORM, _TRIALS, _CHANCE, _TARGET, _WORK, _ODDS = range(0, 6 * _COLUMN, _COLUMN)
+SCRATCH_BYTES = 6 * _COLUMN
 
 
 @leaf
-def _enqueue(queue: int, length: int, chosen: Mask, u: Real, n: Real, p: Real, targets: Real) -> int:
-    store(queue + length + _UNIFORM, pack(chosen, u))
-    store(queue + length + _TRIALS, pack(chosen, n))
-    store(queue + length + _CHANCE, pack(chosen, p))
-    store(queue + length + _TARGET, pack(chosen, targets))
-    return length + 8 * count_lanes(chosen)
+def _enqueue(entry: int, order: Word, u: Real, n: Real, p: Real, targets: Real) -> None:
+    """`targets`, the addresses for the results, are already in the packed order."""
+    store(entry + _UNIFORM, permute(u, order))
+    store(entry + _TRIALS, permute(n, order))
+    store(entry + _CHANCE, permute(p, order))
+    store(entry + _TARGET, targets)
 
 
 @leaf
@@ -81,7 +85,7 @@ def _rarer_outcome(entry: int) -> tuple[Real, Real, Real, Mask]:
 
 @leaf
 def _pad(queue: int, length: int) -> None:
-    """Fill the last vector with draws of no trials, whose results go nowhere that matters."""
+    """Fill the last vector with draws of no trials, whose results go to a column that is free by then."""
     store(queue + length + _UNIFORM, 0.5)
     store(queue + length + _TRIALS, 0.0)
     store(queue + length + _CHANCE, 0.0)
@@ -123,10 +127,10 @@ def settle(queue: int, length: int) -> None:
     summing = 0
     for entry in range(queue, queue + length, VECTOR):
         u, n, p, flipped = _rarer_outcome(entry)
-        small = mask_bits(n * p < SUM_MEAN)
-        summing |= small
-        if small:
-            store(entry + _WORK, chance_of_zero(n, p))
+        small = n * p < SUM_MEAN
+        if mask_bits(small):
+            summing |= mask_bits(small & (n > 0.0))
+            store(entry + _WORK, chance_of_zero(where(small, n, 0.0), p))
             store(entry + _ODDS, p / (1.0 - p))
     if not summing:
         _settle_large(queue, length)
@@ -138,16 +142,26 @@ def settle(queue: int, length: int) -> None:
         large |= mask_bits(~summed)
         if mask_bits(summed):
             count = sum_from_zero(where(summed, u, math.nan), n, load(entry + _ODDS), load(entry + _WORK))
-            store(entry + _WORK, where(summed, where(flipped, n - count, count), -1.0))
+            store(entry + _WORK, where(summed, where(flipped, n - count, count), _UNSETTLED))
         else:
-            store(entry + _WORK, -1.0)
+            store(entry + _WORK, _UNSETTLED)
     _deliver(queue, length)
     if large:
         kept = 0
         for entry in range(queue, queue + length, VECTOR):
             u, n, p = load(entry + _UNIFORM), load(entry + _TRIALS), load(entry + _CHANCE)
-            kept = _enqueue(queue, kept, load(entry + _WORK) < 0.0, u, n, p, load(entry + _TARGET))
+            order, lanes = packing_order(load(entry + _WORK) == _UNSETTLED)
+            _enqueue(queue + kept, order, u, n, p, permute(load(entry + _TARGET), order))
+            kept += 8 * lanes
         _settle_large(queue, kept)
+
+
+@leaf
+def _score(scores: int, words: int, start: int, end: int) -> None:
+    """Rough normal scores for the rest of a row. A NaN for the tails leaves their expansion uncertain."""
+    for i in range(start, end, VECTOR):
+        u = to_uniform(to_bits(load(words + i)))
+        store(scores + i, where(abs(u - 0.5) < 0.5 - ROUGH_TAIL, rough_score(u), math.nan))
 
 
 @subroutine
@@ -156,25 +170,29 @@ def draw_row(out: int, words: int, trials: int, chances: int, end: int, queue: i
     if length > _FULL:
         settle(queue, length)
         length = 0
-    for k in range(LANES):
-        write_integer(queue + _OFFSETS + 8 * k, 8 * k)
-    offsets = to_bits(load(queue + _OFFSETS))
+    scored = False
     for i in range(0, end, VECTOR):
         n, p = floor(load(trials + i)), load(chances + i)
-        valid = (n >= 0.0) & (n < math.inf) & (abs(p - 0.5) <= 0.5 + _SLACK)
+        # n - n is NaN for an infinite n.
+        valid = (n >= 0.0) & (n - n == 0.0) & (abs(p - 0.5) <= 0.5 + _SLACK)
         p = at_most(at_least(p, 0.0), 1.0)
-        count = where(valid, n * p, real(math.nan))
+        count = where(valid, n * p, math.nan)
         variance = count * (1.0 - p)
         waiting = variance > 0.0
+        if mask_bits(variance >= _WORTH_EXPANDING):
+            if not scored:
+                _score(queue + _WORK, words, i, end)
+                scored = True
+            guess, certain = expand(load(queue + _WORK + i), ROUGH_ERROR, n, p)
+            wide = variance >= 1.0
+            count = where(wide, guess, count)
+            waiting &= ~(certain & wide)
+        store(out + i, count)
         if mask_bits(waiting):
             u = to_uniform(to_bits(load(words + i)))
-            wide = variance >= 1.0
-            if mask_bits(wide):
-                guess, certain = expand(rough_score(u), ROUGH_ERROR, n, p)
-                count = where(wide, guess, count)
-                waiting &= ~(certain & wide & (abs(u - 0.5) < 0.5 - ROUGH_TAIL))
-            length = _enqueue(queue, length, waiting, u, n, p, from_bits(offsets + (out + i)))
-        store(out + i, count)
+            order, lanes = packing_order(waiting)
+            _enqueue(queue + length, order, u, n, p, from_bits((order << 3) + (out + i)))
+            length += 8 * lanes
     return length
 
 

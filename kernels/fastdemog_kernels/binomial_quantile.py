@@ -42,13 +42,16 @@ def expand(score: Real, score_error: float, n: Real, p: Real) -> tuple[Real, Mas
 @leaf
 def chance_of_zero(n: Real, p: Real) -> Real:
     """(1 - p)**n. Repeated squaring is cheaper, but multiplies the rounding error of 1 - p by n."""
-    bits, factor, power = to_word(n), 1.0 - p, real(1.0)
-    for bit in range(_POWER_BITS):
-        power = where((bits & (1 << bit)) != 0, power * factor, power)
-        factor *= factor
-    large = n >= 2.0**_POWER_BITS
+    large, power = n >= 2.0**_POWER_BITS, real(1.0)
+    if mask_bits(~large):
+        bits, factor = to_word(n), 1.0 - p
+        for bit in range(_POWER_BITS):
+            power = where((bits & (1 << bit)) != 0, power * factor, power)
+            factor *= factor
     if mask_bits(large):
-        power = where(large, exp_bounded(n * log1p(-p)), power)
+        # For Poisson draws the logarithm would return -p to the bit.
+        logarithm = log1p(-p) if mask_bits(p > 2.0**-60) else -p
+        power = where(large, exp_bounded(n * logarithm), power)
     return power
 
 

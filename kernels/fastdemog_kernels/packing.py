@@ -1,33 +1,18 @@
 """Packing the lanes that need the same work next to each other."""
 
-from typing import Any
+import numpy as np
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from fastdemog_kernels.compiling import leaf
+from fastdemog_kernels.simd import LANES, VECTOR, Mask, Word, load, mask_bits, to_bits
 
-
-@intrinsic
-def pack(_: Any, mask: Any, x: Any) -> Any:
-    """The chosen lanes of the Real x, in order, then zeros."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        chosen, vector = values
-        # Compressing straight to memory is microcoded on some processors.
-        kind = ir.FunctionType(vector.type, [vector.type, chosen.type, vector.type])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.experimental.vector.compress.v8f64")
-        return builder.call(function, [vector, chosen, ir.Constant(vector.type, None)])
-
-    return x(mask, x), emit
+# A table, since LLVM's own compress intrinsic aborts the process on processors without AVX-512.
+_UNSET = 1 - (np.arange(2**LANES)[:, None] >> np.arange(LANES) & 1)
+_ORDERS = np.argsort(_UNSET, axis=1, kind="stable").astype(np.int64)
+_COUNTS = (LANES - _UNSET.sum(axis=1)).astype(np.int8)
 
 
-@intrinsic
-def count_lanes(_: Any, mask: Any) -> Any:
-    """How many lanes are set."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = builder.bitcast(values[0], ir.IntType(values[0].type.count))
-        return builder.ctpop(builder.zext(bits, ir.IntType(64)))
-
-    return types.int64(mask), emit
+@leaf
+def packing_order(chosen: Mask) -> tuple[Word, int]:
+    """Indices for `permute` that bring the chosen lanes to the front, in order, and how many those are."""
+    bits = mask_bits(chosen)
+    return to_bits(load(np.int64(_ORDERS.ctypes.data) + VECTOR * bits)), _COUNTS[bits]

@@ -7,16 +7,15 @@ approximation corrected for skew and rounded to a float64.
 
 import numpy as np
 
+from fastdemog_kernels.binomial import LONGEST_ROW, draw_row, settle
 from fastdemog_kernels.binomial import SCRATCH_BYTES as _QUEUE_BYTES
-from fastdemog_kernels.binomial import draw_row, settle
 from fastdemog_kernels.compiling import operation
 from fastdemog_kernels.simd import VECTOR, Operands, load, store, where
 
 _CHANCE = 2.0**-64
 #: Above this mean every draw rounds to the mean.
 _SHARP = 2.0**120
-_ROW = 1024
-SCRATCH_BYTES = _QUEUE_BYTES + 2 * _ROW
+SCRATCH_BYTES = _QUEUE_BYTES + 2 * LONGEST_ROW
 
 
 @operation
@@ -24,7 +23,7 @@ def poissons(at: Operands, end: int) -> None:
     """(k counts) <- (word and mean for each), with a scratch buffer. A negative, infinite or NaN mean gives NaN."""
     rows = at[-2]
     queue, length = at[3 * rows], np.int64(0)
-    trials, chances = queue + _QUEUE_BYTES, queue + _QUEUE_BYTES + _ROW
+    trials, chances = queue + _QUEUE_BYTES, queue + _QUEUE_BYTES + LONGEST_ROW
     for row in range(rows):
         words, means = at[rows + 2 * row], at[rows + 2 * row + 1]
         for i in range(0, end, VECTOR):
