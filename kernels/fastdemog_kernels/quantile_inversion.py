@@ -4,7 +4,7 @@ import math
 
 from fastdemog_kernels.compiling import leaf, subroutine
 from fastdemog_kernels.normal_tail import log_normal_tail
-from fastdemog_kernels.quantile_family import HUGE, call_exp, call_log, call_log1p, lower_tail
+from fastdemog_kernels.quantile_family import HUGE, call_exp, call_log, call_log1p, lower_tail, spliced
 from fastdemog_kernels.simd import Mask, Real, at_least, at_most, fma, mask_bits, sqrt, where
 
 BETA, GAMMA, NORMAL = range(3)
@@ -52,7 +52,7 @@ def value_at(t: Real, a: Real, b: Real, kind: int) -> Real:
     return where(x < y, lesser, 1.0 - lesser)
 
 
-@leaf
+@spliced
 def _start(log_tail: Real, a: Real, b: Real, peak: Real) -> tuple[Real, Real, Real]:
     """A guess at the quantile, and bounds on it from the exponential tails of the density."""
     total, log_ratio = a + b, call_log(a / b)

@@ -6,7 +6,7 @@ series there, which is economised to degree 7. A row whose estimated error is to
 
 from fastdemog_kernels.compiling import leaf, subroutine
 from fastdemog_kernels.elementary import to_real
-from fastdemog_kernels.quantile_family import call_exp, call_log, locate, log_fall
+from fastdemog_kernels.quantile_family import call_exp, call_log, locate, log_fall, spliced
 from fastdemog_kernels.quantile_inversion import GAMMA, NORMAL, NORMAL_SCALE, invert, value_at
 from fastdemog_kernels.quantile_layout import (
     CELLS,
@@ -114,7 +114,7 @@ def _substitute(series: int, factor: Real, stretch: Real, shift: Real) -> None:
             store(series + j * VECTOR, total)
 
 
-@leaf
+@spliced
 def _fit(table: int, spans: Real) -> Real:
     """Leave each span's coefficients in the second series, and return its error over the error allowed."""
     first, count = to_bits(spans) >> 8, to_bits(spans) & 255

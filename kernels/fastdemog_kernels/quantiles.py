@@ -10,7 +10,7 @@ import math
 from fastdemog_kernels.compiling import leaf, operation, subroutine
 from fastdemog_kernels.elementary import exp
 from fastdemog_kernels.normal_tail import normal_tail
-from fastdemog_kernels.quantile_family import HUGE, call_log, log_peak
+from fastdemog_kernels.quantile_family import HUGE, call_log, log_peak, spliced
 from fastdemog_kernels.quantile_inversion import (
     BETA,
     GAMMA,
@@ -71,7 +71,7 @@ from fastdemog_kernels.streams import to_uniform
 _SMALL_SHAPE = 0.1
 
 
-@leaf
+@spliced
 def prepare(table: int, kind: int, given_a: float, given_b: float, a: Real, b: Real) -> None:
     """Start a table with no rows."""
     peak = lane(log_peak(a, b), 0)
@@ -140,7 +140,7 @@ def _look_up(out: int, table: int, end: int) -> int:
     return mask_bits(total != total)
 
 
-@leaf
+@spliced
 def _complete(out: int, table: int, key: Real, log_tail: Real, upper: Mask) -> None:
     """Redo one vector: build the octaves that it lacks, and invert directly where there is still no row."""
     store(out, key)

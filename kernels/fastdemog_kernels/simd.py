@@ -276,8 +276,7 @@ def write_short(builder: Any, address: Any, x: Any) -> None:
     builder.store(builder.trunc(x, _I16), _pointer(builder, address, _I16))
 
 
-@intrinsic
-def load_rows(_: Any, addresses: Any) -> Any:
+def _load_rows(_: Any, addresses: Any) -> Any:
     """Eight vectors, the k-th holding element k of each lane's row, from a tuple of the eight rows' addresses.
 
     Eight loads and a transposition cost a third as much as eight gathers.
@@ -297,6 +296,9 @@ def load_rows(_: Any, addresses: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_REAL, LANES)(types.UniTuple(types.int64, LANES)), emit
+
+
+load_rows: Any = intrinsic(_load_rows)
 
 
 @_primitive(types.void, types.int64, types.int64, types.int64)
