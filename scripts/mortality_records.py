@@ -35,7 +35,7 @@ def _population(
     model: str, truth: Mapping[str, Parameters], effect: float, count: int, random: np.random.Generator
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Each individual's sex and weight, and its length of life."""
-    sex, weight = random.choice(list(truth), count), random.normal(0, 1, count).round(2)
+    sex, weight = random.choice(list(truth), count), random.normal(0, 1, count).round(6)
     ages, lives = _OLDEST * np.linspace(0, 1, 4001) ** 2, np.empty(count)
     doses = random.exponential(size=count) / np.exp(effect * weight)
     for name, parameters in truth.items():
@@ -114,7 +114,7 @@ def examples() -> dict[str, str]:
     tables = {
         "census": (census("gompertz-bathtub", BATHTUB, 400, 1).drop(columns="Weight"), "gompertz-bathtub", BATHTUB, ""),
         "recapture": (
-            recaptures("gompertz", GOMPERTZ, 300, 1, effect=-0.3, years=15),
+            recaptures("gompertz", GOMPERTZ, 300, 1, effect=-0.3, years=15).round(2),
             "gompertz",
             GOMPERTZ,
             "# Weight has the effect -0.3; detection is 0.6 and recovery 0.3. A birth or death of 0 is unknown.\n",

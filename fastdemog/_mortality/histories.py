@@ -149,6 +149,10 @@ def read_histories(table: Table, minimum_age: float, marked_at_birth: bool | Non
             else "Individuals of known birth count from their first sighting. If the table lists all that were marked "
             "at birth, seen again or not, use --marked-at-birth."
         )
+    if minimum_age > 1 and unaged.any():
+        notes.append(
+            f"Individuals of unknown birth are taken to be at least {minimum_age:g} years old when first seen."
+        )
     # Comparisons with an unknown year are false, so these remove nothing from its row.
     too_young = (years <= birth[:, None]) | (years + outlives < birth[:, None] + minimum_age)
     seen = seen & ~too_young & ~(years + outlives > death[:, None])
@@ -182,7 +186,7 @@ def read_histories(table: Table, minimum_age: float, marked_at_birth: bool | Non
         rows=rows,
         unaged=unaged[rows],
         died=died[rows],
-        youngest=max(first_age + outlives - int(minimum_age), 0),
+        youngest=max(first_age - int(minimum_age), 0) + outlives,
         recruits=_recruit_weight(first[ever], unaged[ever], years),
         notes=notes,
         **{name: values[rows].astype(np.int64) for name, values in fields.items()},

@@ -13,7 +13,7 @@ from fastdemog._mortality.sampling import Cancelled, Sample
 Array = NDArray[np.float64]
 _STARTS = 4
 #: Of finite differences, in posterior standard deviations.
-_STEP = 1e-5
+_STEP = 1e-4
 
 
 @dataclass(frozen=True)

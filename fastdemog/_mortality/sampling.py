@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from fastdemog._execution.threads import Pool
 from fastdemog._mortality.diagnostics import Diagnostics, diagnose
+from fastdemog._mortality.families import MODELS
 from fastdemog._mortality.likelihood import in_rows, in_teams
 from fastdemog._mortality.priors import Coefficients, starting_values
 from fastdemog._mortality.proposals import blocks_of, fit_proposals
@@ -84,7 +85,9 @@ class Sampler:
             history = self._roam(walkers)
             chains = walkers[: CHAINS // LANES].copy()
             for thinning in _THINNING:
-                trace = self._run(chains, self._proposals(history, 8), draws // CHAINS, thinning)
+                trace = self._run(
+                    chains, self._proposals(history, 8, retry=thinning > _THINNING[0]), draws // CHAINS, thinning
+                )
                 sample = self._summarise(trace)
                 if sample.diagnostics.converged:
                     break
@@ -126,7 +129,10 @@ class Sampler:
     def _positions(self, trace: Array) -> Array:
         return trace[:, :, : self._size].reshape(-1, self._size, LANES)
 
-    def _proposals(self, points: Array, components: int) -> Array:
+    def _proposals(self, points: Array, components: int, *, retry: bool = False) -> Array:
+        if len(MODELS[self._coefficients.model]) <= 2 and not retry:
+            # A hazard with so few parameters has a posterior close to normal.
+            components = 2
         # Each component needs enough points for its covariance.
         affordable = max(len(points) * LANES // (40 * self._blocks[:, 2].max()), 1)
         return fit_proposals(points, self._blocks, self._coefficients, min(components, affordable), self._random)

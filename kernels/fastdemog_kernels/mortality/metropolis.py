@@ -27,24 +27,21 @@ def _prepare(priors: np.ndarray, first: int, size: int, point: int, work: int) -
 
     `priors` is (parameter, 3): the kind, and the mean and sd of a normal. A probability's prior is uniform.
     """
-    total = real(0.0)
+    total, jacobian = real(0.0), real(1.0)
     for index in range(first, first + size):
         value = load(point + index * VECTOR)
         if priors[index, 0] == PROBABILITY:
             odds_against = exp_bounded(-value)
             value = 1.0 / (1.0 + odds_against)
-            jacobian = odds_against * value * value
+            jacobian *= odds_against * value * value
         else:
-            jacobian = real(1.0)
             if priors[index, 0] == POSITIVE:
-                jacobian = where(value > 0.0, value * value, 0.0)
+                jacobian *= where(value > 0.0, value * value, 0.0)
                 value = abs(value) * value * value
             standard = (value - priors[index, 1]) / priors[index, 2]
             total -= 0.5 * standard * standard
-        if priors[index, 0] != FREE:
-            total += log(jacobian)
         store(work + index * VECTOR, value)
-    return total
+    return total + log(jacobian)
 
 
 @subroutine
@@ -118,7 +115,7 @@ def advance(
     state = np.int64(scratch.ctypes.data)
     values, log_priors = state + size * VECTOR, state + (size + groups) * VECTOR
     offer, spare = state + rows * VECTOR, state + 2 * rows * VECTOR
-    offered_values, offered_priors = work + size * VECTOR, offer + size * VECTOR
+    offered_values, offered_priors, densities = work + size * VECTOR, offer + size * VECTOR, spare + size * VECTOR
     for team in range(len(points)):
         own = np.int64(points.ctypes.data) + team * size * VECTOR
         copy_vectors(own, state, size)
@@ -148,10 +145,15 @@ def advance(
                     first, length, group, span = blocks[block, 1], blocks[block, 2], blocks[block, 3], blocks[block, 4]
                     gain = _total(offered_values, group, span) + load(offered_priors + block * VECTOR)
                     gain -= _total(values, group, span) + load(log_priors + block * VECTOR)
+                    # After a walk the proposals' density at the chains is stale; after a fresh proposal it is known.
+                    density = offered = load(densities + block * VECTOR)
+                    if step % 3 == 0:
+                        density = _log_density(mixtures[block], length, state + first * VECTOR, spare)
                     if not walk:
-                        gain += _log_density(mixtures[block], length, state + first * VECTOR, spare)
-                        gain -= _log_density(mixtures[block], length, offer + first * VECTOR, spare)
+                        offered = _log_density(mixtures[block], length, offer + first * VECTOR, spare)
+                        gain += density - offered
                     accepted = log(load(chance + (block * 4 + ACCEPTANCE) * VECTOR)) < gain
+                    store(densities + block * VECTOR, where(accepted, offered, density))
                     _take(accepted, offer, state, first, length)
                     _take(accepted, offered_values, values, group, span)
                     _take(accepted, offered_priors, log_priors, block, 1)

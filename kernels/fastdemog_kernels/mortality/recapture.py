@@ -55,33 +55,29 @@ AGES, AGE_COUNT, YOUNGEST, POSSIBLE_AGES, RECRUITS, TOTALS, RECORDS, RECOVERY, R
 #: the records of this pattern.
 PATTERN, UNAGED, START, LIVED, DIED, WINDOW, LAG, OCCASIONS, COPIES, REACH, RECORD = range(0, 88, 8)
 #: Ages are left out once survivorship has fallen by this many halvings since the last age known to be reached.
-_NEGLIGIBLE = 30.0
+_NEGLIGIBLE = 26.0
 _HALVINGS = 1 / math.log(2)
 #: Adding this rounds a small number to an integer, which then lies in the low bits.
 _ROUNDER = 1.5 * 2.0**52
-#: The polynomial through 2**r at nine Chebyshev nodes from -0.5 to 0.5. It is within 2e-12.
+#: The polynomial through 2**r at seven Chebyshev extrema from -0.5 to 0.5, so that the pieces join.
 _POWER = (
     1.0,
-    0.6931471805459343,
-    0.24022650695821055,
-    0.055504109412010456,
-    0.009618129157656703,
-    0.0013333450573018062,
-    0.00015403457039410448,
-    1.531007807039615e-05,
-    1.325497460306718e-06,
+    0.6931472253950106,
+    0.24022651084117252,
+    0.055502973141998896,
+    0.00961803078251275,
+    0.0013410000965959977,
+    0.000154697319758088,
 )
 
 
 @leaf
 def _power_of_two(x: Real) -> Real:
-    """2**x for x from -1000 to 1000. Most of the time goes here, and the last four digits would double it."""
+    """2**x for x from -1000 to 1000, to eight digits. Most of the time goes here, and all sixteen would double it."""
     rounded = x + _ROUNDER
     r = x - (rounded - _ROUNDER)
-    r2 = r * r
-    low = fma(r2, fma(r, _POWER[3], _POWER[2]), fma(r, _POWER[1], _POWER[0]))
-    high = fma(r2, fma(r2, _POWER[8], fma(r, _POWER[7], _POWER[6])), fma(r, _POWER[5], _POWER[4]))
-    return from_bits(to_bits(fma(r2 * r2, high, low)) + (to_bits(rounded) << 52))
+    high = fma(r, fma(r, fma(r, _POWER[6], _POWER[5]), _POWER[4]), _POWER[3])
+    return from_bits(to_bits(fma(r, fma(r, fma(r, high, _POWER[2]), _POWER[1]), _POWER[0])) + (to_bits(rounded) << 52))
 
 
 @leaf
