@@ -60,13 +60,14 @@ def read_dates(table: Table, columns: Sequence[str], order: str | None) -> NDArr
         for column, bad in zip(columns, fails[..., chosen], strict=True):
             refuse_rows(table, bad, f"a date is not {order}", "Correct it, or --date-order.", show=[column])
         return readings[..., chosen]
-    not_day_first, not_month_first = fails.any(axis=0).T
+    not_day_first, not_month_first = np.asarray(fails.any(axis=0)).T
     if not_day_first.any() and not_month_first.any():
         problem = f"dates have the month first, but the day comes first in {places(table, not_month_first)}"
         raise refuse(places(table, not_day_first), problem, "Write all dates as 2004-07-31.")
     if not fails.any():
         differs = np.abs(readings[..., 0] - readings[..., 1]) > 0
         remedy = "Write dates as 2004-07-31, or give --date-order day-first or month-first (date_order=...)."
-        column = columns[differs.T.argmax() % len(columns)]
-        refuse_rows(table, differs.any(axis=0), "a date could be day-first or month-first", remedy, show=[column])
+        column = columns[int(differs.T.argmax()) % len(columns)]
+        rows = np.asarray(differs.any(axis=0))
+        refuse_rows(table, rows, "a date could be day-first or month-first", remedy, show=[column])
     return readings[..., int(not_day_first.any())]

@@ -53,7 +53,7 @@ class Histories:
 
     @property
     def exposure(self) -> NDArray[np.float64]:
-        return self.lived + 1.0
+        return self.lived.astype(np.float64) + 1
 
 
 def year_columns(table: Table) -> dict[int, str]:
@@ -62,7 +62,8 @@ def year_columns(table: Table) -> dict[int, str]:
     for name in table.names:
         if match := _YEAR.fullmatch(fold(name)):
             families[match[1]].append((int(match[2]), name))
-    found = sorted(max(families.values(), key=len, default=[]))
+    largest = max([[], *families.values()], key=len)
+    found = sorted(largest)
     years = [year for year, _ in found]
     if len(found) < 2:
         raise refuse(table.source, "there are not two columns of years", "Name them as 1998, X1998 or Y.1998.")

@@ -87,7 +87,7 @@ def starting_values(coefficients: Coefficients, records: Records, count: int, ra
         slope = between(0.3, 15) / oldest
         drawn = {
             "a0": np.log(rate * between(0.1, 10)),
-            "a1": between(1, 100) / oldest,
+            "a1": between(1 / oldest, 100 * max(1 / oldest, rate)),
             "c": rate * between(0.01, 1),
             "b0": np.log(rate) - slope * oldest * random.uniform(0.2, 0.9, count),
             "b1": slope,

@@ -1,5 +1,6 @@
 """A table of individual records in any of the three layouts, with its groups and covariates."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -47,7 +48,7 @@ def read_records(
         groups, group = _categories(table, table.require(by), used, MOST_GROUPS)
     for index, name in enumerate(groups):
         if not observations.may_have_died[group == index].any():
-            rows = np.isin(np.arange(len(table)), observations.rows[group == index])
+            rows = _spread(used, group == index)
             problem = "there are no deaths at all" + (f" in the group {shorten(name)}" if by else "")
             remedy = "Mortality cannot be estimated without them: check how deaths are marked"
             raise refuse(places(table, rows), problem, remedy + (", or join the group to another." if by else "."))
@@ -88,7 +89,14 @@ def _filled(table: Table, column: str, used: Flags) -> list[str]:
     missing = used & np.array([is_blank(cell) for cell in cells])
     remedy = "Fill it in, give such rows a category of their own, or remove them."
     refuse_rows(table, missing, f"{shorten(column)} is missing", remedy)
-    return [cell for cell, keep in zip(cells, used, strict=True) if keep]
+    return [unicodedata.normalize("NFC", cell) for cell, keep in zip(cells, used, strict=True) if keep]
+
+
+def _spread(used: Flags, chosen: list[bool] | Flags) -> Flags:
+    """Flags for the rows that are used, as flags for all rows."""
+    flags = np.zeros(len(used), bool)
+    flags[used] = chosen
+    return flags
 
 
 def _categories(
@@ -102,18 +110,23 @@ def _categories(
     if first is not None and first not in levels:
         raise refuse("reference", f"{shorten(column)} has no level {shorten(first)}", suggest(first, levels))
     for level in levels:
-        if len(alike := [other for other in levels if fold(other) == fold(level)]) > 1:
-            rare = np.array(table.text(column), dtype=object) == min(alike, key=cells.count)
-            problem = f"{shorten(column)} has the categories {listing(map(shorten, alike))}, which differ only in case"
+        if len(alike := [other for other in levels if fold(other).rstrip(".") == fold(level).rstrip(".")]) > 1:
+            rarest = min(alike, key=cells.count)
+            rare = _spread(used, [cell == rarest for cell in cells])
+            problem = f"{shorten(column)} has the categories {listing(map(shorten, alike))}, which look alike"
             refuse_rows(table, rare, problem, "Spell them alike, or give them different names.")
     numbers = {level: index for index, level in enumerate(levels)}
     return levels, np.array([numbers[cell] for cell in cells])
 
 
 def _covariate(table: Table, column: str, used: Flags, reference: str | None) -> tuple[Covariate, NDArray[np.float64]]:
-    distinct = list(dict.fromkeys(_filled(table, column, used)))[:1000]
+    cells = _filled(table, column, used)
+    words = {cell for cell in set(cells) if not is_number(cell)}
     # Among numbers, a word is more likely a slip than a category.
-    if reference is None and sum(map(is_number, distinct)) > len(distinct) / 2:
+    if reference is None and len(words) < 0.8 * len(set(cells)):
+        remedy = "Write numbers throughout, or name a level with --reference to have the column read as categories."
+        mixed = _spread(used, [cell in words for cell in cells])
+        refuse_rows(table, mixed, "a covariate of numbers has text", remedy, show=[column])
         values = table.numbers(column, allow_missing=True)
         unusable = used & ~(np.abs(values) < 1e100)
         refuse_rows(table, unusable, "a covariate is missing or too large", "Correct it.", show=[column])

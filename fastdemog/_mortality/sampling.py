@@ -1,9 +1,9 @@
 """Sampling a posterior with adaptive chains.
 
-A scattered crowd of walkers first climbs to the posterior, the worse ones being replaced by copies of the better. It
-then roams freely while the proposals learn its shape. Chains start from distinct walkers and run with fixed proposals,
-so that their draws are from an ordinary Markov chain. If they disagree, the proposals learn from them and they run
-again for longer.
+Crowds of scattered walkers first climb to the posterior, the worse walkers being replaced by copies of the better. The
+crowds climb apart, so that they can end on different peaks. They then roam freely while the proposals learn the shape
+of all that was found. Chains start from walkers of every crowd and run with fixed proposals, so that their draws are
+from an ordinary Markov chain. If they disagree, the proposals learn from them and they run again for longer.
 """
 
 from collections.abc import Callable
@@ -25,7 +25,8 @@ from fastdemog_kernels.simd import LANES
 
 Array = NDArray[np.float64]
 CHAINS = 2 * LANES
-_WALKERS = 32 * LANES
+#: In one crowd.
+_WALKERS = 16 * LANES
 _MOST_CLIMBS = 80
 #: Steps between draws, in each attempt.
 _THINNING = (3, 6, 12, 24, 48)
@@ -72,6 +73,8 @@ class Sampler:
         self._cancel = np.zeros(1, np.int64) if cancel is None else cancel
         self._blocks = blocks_of(coefficients, likelihood.groups)
         self._size = len(coefficients.labels)
+        # A hazard with so few parameters has a posterior close to normal.
+        self._is_simple = len(MODELS[coefficients.model]) <= 2
         self._rows = self._size + likelihood.groups + len(self._blocks)
         self._threads = min(threads, _WALKERS // LANES)
         self._memory = [(likelihood.workspace(), np.empty((3 * self._rows, LANES))) for _ in range(self._threads)]
@@ -80,8 +83,8 @@ class Sampler:
     def sample(self, records: Records, draws: int) -> Sample:
         """`draws` is a multiple of CHAINS."""
         try:
-            start = starting_values(self._coefficients, records, _WALKERS, self._random)
-            walkers = self._climb(in_teams(self._coefficients.to_chain_scale(start)))
+            crowds = [self._climb(records) for _ in range(2 if self._is_simple else 4)]
+            walkers = in_teams(np.stack(crowds, axis=1).reshape(-1, self._size)[: 2 * _WALKERS])
             history = self._roam(walkers)
             chains = walkers[: CHAINS // LANES].copy()
             for thinning in _THINNING:
@@ -96,7 +99,10 @@ class Sampler:
         finally:
             self._helpers.close()
 
-    def _climb(self, walkers: Array) -> Array:
+    def _climb(self, records: Records) -> Array:
+        """A new crowd, as (walker, coefficient)."""
+        start = starting_values(self._coefficients, records, _WALKERS, self._random)
+        walkers = in_teams(self._coefficients.to_chain_scale(start))
         best, idle = np.full(len(self._blocks), -np.inf), 0
         for _ in range(_MOST_CLIMBS):
             state = in_rows(self._run(walkers, self._proposals(walkers, 2), 1, 3)[:, 0])
@@ -118,7 +124,7 @@ class Sampler:
             best = np.maximum(best, medians)
             if idle == 2:
                 break
-        return walkers
+        return points
 
     def _roam(self, walkers: Array) -> Array:
         history = walkers
@@ -130,8 +136,7 @@ class Sampler:
         return trace[:, :, : self._size].reshape(-1, self._size, LANES)
 
     def _proposals(self, points: Array, components: int, *, retry: bool = False) -> Array:
-        if len(MODELS[self._coefficients.model]) <= 2 and not retry:
-            # A hazard with so few parameters has a posterior close to normal.
+        if self._is_simple and not retry:
             components = 2
         # Each component needs enough points for its covariance.
         affordable = max(len(points) * LANES // (40 * self._blocks[:, 2].max()), 1)

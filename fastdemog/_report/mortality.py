@@ -91,11 +91,15 @@ def _coefficients(result: "Dataset", order: list[str], name: str) -> Section:
 
 def _expectancies(result: "Dataset", model: str) -> list[list[str | float]]:
     values = result["remaining_life_expectancy"].sel(model=model).values
-    return [[str(group), row[1], row[0], row[2]] for group, row in zip(result["group"].values, values, strict=True)]
+    columns = (result[name].values for name in ("group", "record_count", "death_count"))
+    return [
+        [str(group), records, deaths, median, low, high]
+        for group, records, deaths, (low, median, high) in zip(*columns, values, strict=True)
+    ]
 
 
 def _curves(result: "Dataset", order: list[str], name: str) -> Section:
-    best, header = order[0], ["group", "median", "2.5%", "97.5%"]
+    best, header = order[0], ["group", "records", "deaths", "median", "2.5%", "97.5%"]
     is_census = result.attrs["records"] == "census"
     estimate = (
         "deaths over exposure (points) and the Kaplan–Meier estimate (steps)"

@@ -52,6 +52,10 @@ def test_hazards_reach_their_limits():
     assert cumulative[0, 2] == pytest.approx((np.log(4) - 2 + 5000) / 4)
 
 
+def test_a_very_steep_gompertz_hazard_still_kills():
+    assert hazard_curves("gompertz", np.array([[-295.0, 1000]]), np.array([1.0]))[0] > 1e100
+
+
 def test_life_expectancy_matches_closed_forms():
     level = np.exp(-9.6) / 0.095
     for model, parameters, oldest, expected in [

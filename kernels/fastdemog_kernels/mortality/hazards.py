@@ -66,6 +66,9 @@ def tabulate(family: int, added: int, parameters: int, ages: int, count: int, ta
             if family == LOGISTIC:
                 frailty = b2 * cumulative
                 cumulative, hazard = (log1p(frailty) + (b1 * age - exponent)) * over_b2, hazard / (1.0 + frailty)
+            else:
+                # However low the level, or a hazard that costs no survival would pass for a perfect fit.
+                cumulative = fma(b1 * age - exponent, 1e100, cumulative)
         cumulative, hazard = fma(constant, age, cumulative), hazard + constant
         if added == 3:
             fall = expm1(-a1 * age)
