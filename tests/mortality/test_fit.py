@@ -69,14 +69,14 @@ def test_curves_and_non_parametric_estimates_follow_the_truth(simulate):
 def test_intervals_cover_the_truth(simulate):
     truth = {"b0": -2.5, "b1": 0.2, "detection": 0.6, "recovery": 0.3, "recovery_unknown_birth": 0.3}
     errors = []
-    for seed in range(30):
+    for seed in range(80):
         table = simulate("gompertz", {"Male": GOMPERTZ["Male"]}, 300, seed)
         result = fit_mortality(table, models="gompertz", draws=800, seed=seed, threads=1).squeeze()
         true = [truth[term] for term in result["term"].values]
         errors.append((result["coefficient_mean"].values - true) / result["coefficient_sd"].values)
     assert (np.abs(errors) < 1.96).mean() > 0.88
     assert 0.75 < np.std(errors) < 1.25
-    assert np.abs(np.mean(errors, axis=0)).max() < 3.5 / np.sqrt(30)
+    assert np.abs(np.mean(errors, axis=0)).max() < 3.5 / np.sqrt(len(errors))
 
 
 @pytest.mark.parametrize("simulate", [census, recaptures])
