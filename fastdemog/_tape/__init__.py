@@ -1,1 +1,1 @@
-"""Formulas as graphs, and their lowering to tapes of kernel operations."""
+"""From a graph of arithmetic to a tape that the precompiled machine runs. It knows nothing of populations."""

@@ -17,8 +17,12 @@ from typing import Any
 
 import llvmlite.binding
 import numba
-from numba.core import config, event
+from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+
+# Numba's type stubs leave out some of its options and settings.
+_njit: Any = numba.njit
+config: Any = numba.config
 
 # No fastmath: it breaks tests for NaN, and lets results depend on the instruction set.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy"}
@@ -36,12 +40,12 @@ if hasattr(os, "register_at_fork"):
 
 def leaf(function: Callable[..., Any]) -> Any:
     """A function for other compiled code, inlined there."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
     """A function for other compiled code, too long or too seldom called to inline."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    return _njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 class Kernel:
@@ -57,7 +61,7 @@ class Kernel:
             signature = tuple(numba.typeof(argument) for argument in arguments)
 
             def build(cache: bool) -> Any:
-                dispatcher = numba.njit(nogil=True, cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
+                dispatcher = _njit(nogil=True, cache=cache, no_cfunc_wrapper=True, **_OPTIONS)(self.function)
                 dispatcher.compile(signature)
                 return dispatcher
 
@@ -81,7 +85,7 @@ class Operation:
 
     def assembly(self) -> str:
         """Compile afresh, since cached code cannot be inspected."""
-        dispatcher = numba.njit(_OPERATION, **_OPTIONS)(self.function)
+        dispatcher = _njit(_OPERATION, **_OPTIONS)(self.function)
         return str(dispatcher.inspect_asm(dispatcher.signatures[0]))
 
 

@@ -1,0 +1,59 @@
+"""Operations that reach outside the rows: results and faults. They pass over lanes that hold no replicate."""
+
+from fastdemog_kernels.compiling import operation
+from fastdemog_kernels.machine import ACTIVE, CONSTANTS, FAULT, FAULT_INPUT, FAULT_LANE, ROW_BYTES, ROWS, TALLIES
+from fastdemog_kernels.simd import LANES, VECTOR, Operands, load, mask_bits, read, read_integer, write, write_integer
+
+
+@operation
+def write_columns(at: Operands, end: int) -> None:
+    """Inputs: the slots, a first column (the same in every lane), and the values for it and the columns after it."""
+    context, count = at[-4], at[-1]
+    start, row_bytes = read_integer(context + ROWS) + 8 * int(read(at[1])), read_integer(context + ROW_BYTES)
+    for lane in range(0, 8 * read_integer(context + ACTIVE), 8):
+        row = start + int(read(at[0] + lane)) * row_bytes
+        for k in range(2, count):
+            write(row + 8 * (k - 2), read(at[k] + lane))
+
+
+@operation
+def write_constants(at: Operands, end: int) -> None:
+    """The first lane of each input, as the scenario's constants."""
+    start = read_integer(at[-4] + CONSTANTS)
+    for k in range(at[-1]):
+        write(start + 8 * k, read(at[k]))
+
+
+@operation
+def tally(at: Operands, end: int) -> None:
+    """Count each lane in its bin, if there is such a bin. Operands: the bins; the first tally, the number of bins."""
+    context, bins, size = at[-4], at[0], at[2]
+    start = read_integer(context + TALLIES) + 8 * at[1]
+    for lane in range(read_integer(context + ACTIVE)):
+        chosen = read(bins + 8 * lane)
+        if 0.0 <= chosen < size:
+            write(start + 8 * int(chosen), read(start + 8 * int(chosen)) + 1.0)
+
+
+@operation
+def check_range(at: Operands, end: int) -> None:
+    """Stop the machine unless low <= value <= high wherever the gate is positive.
+
+    Inputs: the gate, low, high, the values, and further rows that the message needs. Then the number of values, and a
+    number that names this check.
+    """
+    context, count = at[-4], at[at[-1]]
+    for i in range(0, end, VECTOR):
+        low, high = load(at[1] + i), load(at[2] + i)
+        fine = (load(at[3] + i) >= low) & (load(at[3] + i) <= high)
+        for k in range(4, 3 + count):
+            fine &= (load(at[k] + i) >= low) & (load(at[k] + i) <= high)
+        faulty = mask_bits(~fine & (load(at[0] + i) > 0.0))
+        if faulty:
+            for lane in range(i // 8, min(i // 8 + LANES, read_integer(context + ACTIVE))):
+                for k in range(count * (faulty >> (lane % LANES) & 1)):
+                    if not read(at[1] + 8 * lane) <= read(at[3 + k] + 8 * lane) <= read(at[2] + 8 * lane):
+                        write_integer(context + FAULT, at[at[-1] + 1] + 1)
+                        write_integer(context + FAULT_LANE, lane)
+                        write_integer(context + FAULT_INPUT, k)
+                        return
