@@ -1,1 +1,1 @@
-"""From a study to the job that simulates it."""
+"""From a study to a graph: parameters, environments, and the population that they move."""

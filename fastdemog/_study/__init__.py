@@ -1,1 +1,1 @@
-"""From a study file or Python objects to one validated study."""
+"""A whole study: reading it, checking it, and turning it into a job."""

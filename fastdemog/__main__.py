@@ -1,0 +1,3 @@
+from fastdemog._cli.main import main
+
+main()

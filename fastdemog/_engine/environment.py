@@ -1,0 +1,179 @@
+"""The rates of a step, from their definitions."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fastdemog._engine.constants import require_finite
+from fastdemog._engine.copula import Copula
+from fastdemog._engine.design import TIME, Design
+from fastdemog._engine.distributions import draw, mean_of
+from fastdemog._engine.streams import Stream
+from fastdemog._engine.years import Picker
+from fastdemog._errors import refuse, shorten, suggest
+from fastdemog._spec.environment import Definition, Distribution, names_needed
+from fastdemog._spec.expressions import names_in
+from fastdemog._spec.scope import Scope, in_order
+from fastdemog._tape import functions as fn
+from fastdemog._tape.graph import Node
+from fastdemog._tape.tables import choose, look_up
+
+#: All that the environment carries from step to step: its "stream", normal "scores", and Markov "rows".
+Memory = dict[str, list[Node]]
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """A rate's definition from a step on."""
+
+    start: int
+    definition: Definition
+    place: str
+
+
+class Environment:
+    def __init__(self, design: Design, constants: Scope, steps: int) -> None:
+        """`steps` includes the burn-in."""
+        self._design, self._constants, self._steps = design, constants, steps
+        self.pickers = [Picker(yearly, constants, steps) for yearly in design._yearly()]
+        self._columns = {name: picker for picker in self.pickers for name in picker.yearly.columns}
+        self._pieces = {name: [_Piece(0, definition, f"rates.{name}")] for name, definition in design.rates.items()}
+        self._pieces |= {name: [] for name in self._columns}
+        for name, event in design.catastrophes.items():
+            happens = Distribution(distribution="bernoulli", mean=event.probability)
+            self._pieces[name] = [_Piece(0, happens, f"catastrophes.{name}")]
+        for number, regime in sorted(enumerate(design.regimes, 1), key=lambda item: item[1].start):
+            for name, definition in regime.rates.items():
+                place = f"regimes, item {number}, rates"
+                self._pieces[self._known(name, place)].append(_Piece(regime.start, definition, f"{place}.{name}"))
+        #: Everything that changes through time, apart from the step and abundance.
+        self.names = list(self._pieces)
+        self._random = [name for name in self.names if any(_is_random(piece) for piece in self._pieces[name])]
+        self._order = in_order({name: self._needs(name) for name in self.names}, "rates")
+        self._check_correlated_names()
+        self._copula = Copula(
+            constants, self._random, design.correlations, self._autocorrelations(constants.graph.node(0))
+        )
+
+    def _known(self, name: str, place: str) -> str:
+        if name not in self._pieces:
+            raise refuse(place, f"{shorten(name)} is not defined under [rates]", suggest(name, self._pieces))
+        return name
+
+    def _needs(self, name: str) -> list[str]:
+        needs = names_in(*self._columns[name].yearly.columns[name]) if name in self._columns else []
+        for piece in self._pieces[name]:
+            overrides = piece.place.startswith("regimes")
+            needs += [other for other in names_needed(piece.definition) if not (overrides and other == name)]
+        for event, catastrophe in self._design.catastrophes.items():
+            for target, factor in catastrophe.rates.items():
+                needs += [event, *names_in(factor)] * (self._known(target, f"catastrophes.{event}.rates") == name)
+        return needs
+
+    def _check_correlated_names(self) -> None:
+        drawn = [name for name, value in self._design.parameters.items() if isinstance(value, Distribution)]
+        for number, correlation in enumerate(self._design.correlations, 1):
+            peers = drawn if correlation.between[0] in drawn else self._random
+            for name in (name for name in correlation.between if name not in peers):
+                problem = f"{shorten(name)} is not a {'parameter' if peers is drawn else 'rate'} with a distribution"
+                known = name in self._pieces or name in self._constants.values
+                remedy = "Correlate random rates with each other, or random parameters with each other."
+                raise refuse(
+                    f"correlations, item {number}, between", problem, remedy if known else suggest(name, peers)
+                )
+
+    def _autocorrelations(self, time: Node) -> dict[str, Node]:
+        found: dict[str, Node] = {}
+        for name in self._random:
+            pieces = [piece for piece in self._pieces[name] if _is_random(piece)]
+            given = [getattr(piece.definition, "autocorrelation", None) for piece in pieces]
+            for piece, value in zip(pieces, given, strict=True) if any(given) else ():
+                phi = self._constants.bounded(value or 0, f"{piece.place}.autocorrelation", -1, 1, "from -1 to 1")
+                found[name] = fn.where(fn.less(time, piece.start), found.get(name, phi), phi)
+        return found
+
+    def start(self, stream: Stream, once: Stream) -> Memory:
+        """The memory of a process that is already stationary."""
+        scores = self._copula.first_scores(once.take(len(self._copula.names))) if self._copula.has_memory else []
+        chains = [picker for picker in self.pickers if picker.transitions]
+        rows = [picker.first(word) for picker, word in zip(chains, once.take(len(chains)), strict=True)]
+        return {"stream": stream.state, "scores": scores, "rows": rows}
+
+    def draw(self, memory: Memory, scope: Scope) -> tuple[Scope, Memory]:
+        """A step's scope, which has the step and abundance, with its rates added; and the next step's memory."""
+        stream, time = Stream(memory["stream"]), scope.values[TIME]
+        words = stream.take(len(self._random) + len(self.pickers))
+        chances = self._copula.chances(words[: len(self._random)], memory["scores"], self._autocorrelations(time))
+        chains, rows, next_rows = iter(memory["rows"]), {}, []
+        for picker, word in zip(self.pickers, words[len(self._random) :], strict=True):
+            rows[picker] = next(chains) if picker.transitions else picker.pick(word, time)
+            next_rows += [picker.following(word, rows[picker])] if picker.transitions else []
+        drawn = self._evaluate(
+            scope,
+            lambda name, distribution, inner, place: draw(distribution, inner, place, chances[name]),
+            lambda picker, table: look_up(rows[picker], table),
+            lambda picker, column: choose(rows[picker], [column])[0],
+        )
+        scores = [chances[name].node for name in self._copula.names] if self._copula.has_memory else []
+        return drawn, {"stream": stream.state, "scores": scores, "rows": next_rows}
+
+    def at_means(self, scope: Scope) -> Scope:
+        """As `draw`, with each draw at its mean. An expression is evaluated at the means of its terms."""
+        return self._evaluate(
+            scope.unchecked(),
+            lambda name, distribution, inner, place: mean_of(distribution, inner, place),
+            lambda picker, table: [fn.dot(picker.shares, column) for column in table.T],
+            lambda picker, column: fn.dot(picker.shares, column),
+        )
+
+    def _evaluate(
+        self,
+        scope: Scope,
+        sample: Callable[[str, Distribution, Scope, str], Node],
+        from_numbers: Callable[[Picker, np.ndarray], Sequence[Node]],
+        from_nodes: Callable[[Picker, Sequence[Node]], Node],
+    ) -> Scope:
+        values = dict(scope.values)
+        scope = dataclasses.replace(scope, values=values)
+        for picker in self.pickers:
+            numeric = _numeric(picker.yearly.columns)
+            table = np.array(list(numeric.values()), dtype=float).reshape(len(numeric), picker.count).T
+            values |= zip(numeric, from_numbers(picker, table), strict=True)
+        for name in self._order:
+            if name in self._columns and name not in values:
+                picker = self._columns[name]
+                column = zip(picker.yearly.labels, picker.yearly.columns[name], strict=True)
+                values[name] = from_nodes(picker, [scope.evaluate(x, f"model.matrices.{label}") for label, x in column])
+            self._apply_pieces(name, scope, values, sample)
+            for event, catastrophe in self._design.catastrophes.items():
+                if name in catastrophe.rates:
+                    factor = scope.evaluate(catastrophe.rates[name], f"catastrophes.{event}.rates.{name}")
+                    values[name] = values[name] * ((1 - values[event]) + values[event] * factor)
+        return scope
+
+    def _apply_pieces(
+        self, name: str, scope: Scope, values: dict[str, Node], sample: Callable[[str, Distribution, Scope, str], Node]
+    ) -> None:
+        time, pieces = values[TIME], self._pieces[name]
+        for k, piece in enumerate(pieces):
+            applies = fn.less_or_equal(piece.start, time) if piece.start else scope.graph.node(1)
+            inner = scope if piece.start < self._steps else scope.unchecked()
+            if inner.living is not None:
+                current = fn.less(time, pieces[k + 1].start) if k + 1 < len(pieces) else 1
+                inner = dataclasses.replace(inner, living=inner.living * (applies * current))
+            if isinstance(piece.definition, Distribution):
+                value = sample(name, piece.definition, inner, piece.place)
+            else:
+                value = inner.evaluate(piece.definition, piece.place)
+                require_finite(inner, value, piece.place, piece.definition)
+            values[name] = fn.where(applies, value, values.get(name, value))
+
+
+def _is_random(piece: _Piece) -> bool:
+    return isinstance(piece.definition, Distribution)
+
+
+def _numeric(columns: Mapping[str, Sequence[float | str]]) -> dict[str, Sequence[float | str]]:
+    return {name: column for name, column in columns.items() if not any(isinstance(x, str) for x in column)}
