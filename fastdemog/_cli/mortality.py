@@ -1,10 +1,8 @@
 """The mortality command."""
 
-import shlex
-import sys
-
 import click
 
+from fastdemog._cli import options
 from fastdemog._errors import refuse, shorten
 from fastdemog._mortality.families import MODELS
 from fastdemog._mortality.fit import DEFAULT_DRAWS
@@ -75,14 +73,15 @@ def command(
         prior_scale=prior_scale,
         draws=draws,
     )
-    with tqdm(total=len(settings.models), unit="model", delay=1, leave=False, disable=None, miniters=0) as bar:
+    bar = tqdm(total=len(settings.models), unit="model", delay=1, leave=False, disable=None, miniters=0)
+    with bar, options.announce_compiling():
 
         def progress(done: int) -> None:
             bar.update(done - bar.n)
             if done == bar.total:
                 bar.close()
 
-        typed = shlex.join(["fastdemog", *sys.argv[1:]])
+        typed = options.command_line()
         result = fit_records(
             data, settings, seed=seed, threads=threads, out=out, overwrite=overwrite, command=typed, progress=progress
         )
