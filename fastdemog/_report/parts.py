@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -41,3 +42,10 @@ class Section:
     notes: Sequence[str] = field(default_factory=tuple)
     #: Tables too long for the terminal.
     details: Sequence[Table] = field(default_factory=tuple)
+
+
+def legend(owner: "Axes | Figure", handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
+    """A legend of users' names. matplotlib's own leaves out a label that starts with an underscore."""
+    texts = owner.legend(handles, ["label"] * len(handles), **options).get_texts()
+    for text, label in zip(texts, labels, strict=True):
+        text.set_text(label)
