@@ -1,0 +1,158 @@
+"""An integral model bound to a graph."""
+
+import dataclasses
+import itertools
+from collections import ChainMap
+from collections.abc import Sequence
+from typing import Any
+
+from fastdemog._errors import refuse, shorten
+from fastdemog._models.dynamics import LARGEST_ENTRY, Dynamics, Eigen
+from fastdemog._models.integral import IntegralModel, Kernel
+from fastdemog._models.integral_kernels import products
+from fastdemog._models.integral_links import Factor, Layout, Movement
+from fastdemog._models.power_iteration import MOST_ITERATIONS, dominant_vector
+from fastdemog._spec.scope import Scope
+from fastdemog._tape import functions as fn
+from fastdemog._tape.graph import Node
+from fastdemog._tape.loops import Loop
+
+#: Of the product of a transition's factors. It keeps a step from overflowing.
+_LARGEST_PRODUCT = 1e90
+#: Added to each cell's stable share, so that a kernel is judged even if its own faults empty its sources.
+_TRACE = 1e-12
+
+
+@dataclasses.dataclass(frozen=True)
+class _Route:
+    """A transition at given rates, between stretches of the population's cells."""
+
+    sources: range
+    targets: range
+    links: Sequence[Factor | Movement]
+    #: The cells that come out of the last link. A stage without the trait takes their sum.
+    width: int
+
+    def forward(self, vector: Sequence[Node]) -> Sequence[Node]:
+        part = vector[self.sources.start : self.sources.stop]
+        for link in self.links:
+            part = link.forward(part)
+        return part if len(part) == len(self.targets) else [fn.total(part)]
+
+    def backward(self, vector: Sequence[Node]) -> Sequence[Node]:
+        part = [vector[cell] for cell in self.targets] * (self.width // len(self.targets))
+        for link in reversed(self.links):
+            part = link.backward(part)
+        return part
+
+
+class IntegralDynamics(Dynamics):
+    has_matrix = False
+
+    def __init__(self, model: IntegralModel, constants: Scope, rates: Sequence[str]) -> None:
+        sizes = [model._cells_of(stage) for stage in model.stages]
+        super().__init__(constants, rates, model.stages, [k for k, size in enumerate(sizes) for _ in range(size)])
+        self._model, self._layout = model, Layout(model, self.graph)
+        bounds = itertools.pairwise([0, *itertools.accumulate(sizes)])
+        self._spans = {stage: range(*pair) for stage, pair in zip(model.stages, bounds, strict=True)}
+        self._known_routes: dict[tuple[Node, ...], list[_Route]] = {}
+        self._eigens: dict[tuple[Node, ...], Eigen] = {}
+
+    def _at_points(self, values: Scope, functions: Sequence[str] = ()) -> list[Scope]:
+        """A scope for each cell, with the trait and some functions."""
+        scopes = []
+        for point in self._layout.points:
+            own: dict[str, Node] = {self._model.trait.name: self.graph.node(point)}
+            outer: Any = values.values
+            scopes.append(dataclasses.replace(values, values=ChainMap(own, outer)))
+            for name in functions:
+                own[name] = scopes[-1].evaluate(self._model.functions[name], f"model.functions.{name}")
+        return scopes
+
+    def _routes(self, values: Scope) -> list[_Route]:
+        key = tuple(values.values[name] for name in self.rates)
+        if key not in self._known_routes:
+            scopes = self._at_points(values, self._model._function_order())
+            self._known_routes[key] = [self._route(k, scopes) for k in range(len(self._model.transitions))]
+        return self._known_routes[key]
+
+    def _route(self, index: int, scopes: Sequence[Scope]) -> _Route:
+        transition = self._model.transitions[index]
+        sources, targets = self._spans[transition.from_stage], self._spans[transition.to_stage]
+        largest = min(LARGEST_ENTRY, _LARGEST_PRODUCT ** (1 / len(transition.through)))
+        # Without the trait, nothing that is evaluated depends on it, so any cell's scope serves.
+        here = scopes[: len(sources)]
+        links: list[Factor | Movement] = []
+        for number, link in enumerate(transition.through, 1):
+            place = (
+                f"model.transitions, item {index + 1} (from '{transition.from_stage}' to '{transition.to_stage}'), "
+                f"through, item {number}"
+            )
+            if isinstance(link, Kernel):
+                links.append(Movement(self._layout, place, link, here))
+                here = scopes
+            else:
+                links.append(Factor(self._layout, place, link, [at.evaluate(link, place) for at in here], largest))
+        return _Route(sources, targets, links, len(here))
+
+    def _summed(self, parts: Sequence[tuple[range, Sequence[Node]]]) -> list[Node]:
+        terms = [[self.zero] for _ in self.cells]
+        for cells, nodes in parts:
+            for cell, node in zip(cells, nodes, strict=True):
+                terms[cell].append(node)
+        return [fn.total(nodes) for nodes in terms]
+
+    def _project(self, values: Scope, vector: Sequence[Node]) -> list[Node]:
+        return self._summed([(route.targets, route.forward(vector)) for route in self._routes(values)])
+
+    def project_back(self, rates: Sequence[Node], vector: Sequence[Node]) -> list[Node]:
+        """Aᵀ v, for any vector v."""
+        spared = products(vector, self.spared(rates))
+        return self._summed([(route.sources, route.backward(spared)) for route in self._routes(self.scope(rates))])
+
+    def eigen(self, rates: Sequence[Node]) -> Eigen:
+        if tuple(rates) not in self._eigens:
+            right, unsettled = dominant_vector(self.graph, self.size, lambda vector: self.project(rates, vector))
+            left, _ = dominant_vector(self.graph, self.size, lambda vector: self.project_back(rates, vector))
+            if not isinstance(unsettled.block, Loop):
+                problem = f"its structure is not yet stable after {MOST_ITERATIONS:,} steps"
+                remedy = "Look for stages or sizes that hardly mix, or give run.initial by stage."
+                self.constants.require([unsettled], 0, 0, lambda *_: ("model", problem, remedy))
+            scale = 1 / fn.dot(left, right)
+            self._eigens[tuple(rates)] = Eigen(self.growth(rates, right), right, [value * scale for value in left])
+        return self._eigens[tuple(rates)]
+
+    def spread(self, abundance: Sequence[Node]) -> list[Node]:
+        """Cells from abundance by stage, shared as `initial_shape` says, or else evenly."""
+        pairs = zip(self.stages, abundance, strict=True)
+        return [count * share for stage, count in pairs for share in self._shape(stage)]
+
+    def _shape(self, stage: str) -> list[Node]:
+        if stage not in self._model.initial_shape:
+            return [self.graph.node(1 / len(self._spans[stage]))] * len(self._spans[stage])
+        place, expression = f"model.initial_shape.{stage}", self._model.initial_shape[stage]
+        weights = [scope.evaluate(expression, place) for scope in self._at_points(self.constants)]
+        total = fn.total(weights)
+        self._layout.require(self.constants, weights, 0, LARGEST_ENTRY, place, "the value")
+        self._layout.require(self.constants, [total], 1e-300, float("inf"), place, "the sum over the cells")
+        return [weight / total for weight in weights]
+
+    def check(self, step: Scope, rates: Sequence[Node]) -> None:
+        for name in (self._model.trait.name, *self._model.functions):
+            if name in step.values or name in step.axes:
+                place = f"model.functions.{name}" if name in self._model.functions else "model.trait.name"
+                problem = f"{shorten(name)} is also a parameter, an axis, a rate, a stage, the step or total abundance"
+                raise refuse(place, problem, "Give each name one meaning.")
+        for route in self._routes(self.scope(rates)):
+            for link in route.links:
+                link.check(step)
+
+    def check_survival(self, scope: Scope, rates: Sequence[Node], *, strictly: bool) -> None:
+        """Here it is the mesh that can lose individuals, or make them."""
+        stable = [fn.where(fn.finite(share), share, 0.0) + _TRACE for share in self.eigen(rates).right]
+        for route in self._routes(self.scope(rates)):
+            part = stable[route.sources.start : route.sources.stop]
+            for link in route.links:
+                if isinstance(link, Movement):
+                    link.caution(scope, part)
+                part = link.forward(part)

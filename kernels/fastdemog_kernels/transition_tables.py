@@ -1,0 +1,178 @@
+"""Kernels that all lanes and steps share, but for a shift of their means. They cost one multiplication an entry.
+
+With points p and means q in standard deviations, and a shift d,
+exp(-(p - q - d)²/2) = exp(-(p - q)²/2) · exp(d p - d²/2) · exp(-d q): a table, a row factor and a column factor.
+A lane whose shift would take the factors too far from 1 goes a column at a time instead.
+
+A table holds a header; the means; the exponents p and -q; the band of each block of eight outputs; and those blocks.
+"""
+
+import math
+
+from fastdemog_kernels.compiling import leaf, operation, subroutine
+from fastdemog_kernels.elementary import exp_bounded
+from fastdemog_kernels.simd import (
+    LANES,
+    VECTOR,
+    Operands,
+    Real,
+    fma,
+    load,
+    mask_bits,
+    read,
+    read_integer,
+    real,
+    store,
+    where,
+    write,
+    write_integer,
+)
+from fastdemog_kernels.transitions import EVEN, REACH, UNEVEN, by_columns, fill_column, work_arrays
+
+#: In standard deviations. The table's band is wider by this much.
+_MOST_SHIFT = 10.0
+#: Of a factor. It leaves room for the largest and the smallest counts.
+_MOST_EXPONENT = 200.0
+_SD, _CENTRE, _LIMIT, _HEADER = 0, 8, 16, VECTOR
+
+
+def table_bytes(cells: int) -> int:
+    padded = -(-cells // LANES) * LANES
+    return _HEADER + 8 * (4 * (padded + LANES) + padded * padded)
+
+
+@leaf
+def _parts(table: int, cells: int) -> tuple[int, int, int, int, int]:
+    """The means, p, -q, the bands and the blocks. After each list of exponents comes its step, or NaN if uneven."""
+    start, size = table + _HEADER, ((cells + LANES - 1) // LANES + 1) * VECTOR
+    return start, start + size, start + 2 * size, start + 3 * size, start + 4 * size
+
+
+@subroutine
+def _write_exponents(target: int, values: int, cells: int, scale: float) -> tuple[float, float]:
+    """Returns the values' centre, and the largest exponent."""
+    low = high = read(values)
+    step, strays = (read(values + 8 * (cells - 1)) - low) / (cells - 1), 0.0
+    for k in range(cells):
+        value = read(values + 8 * k)
+        low, high, strays = min(low, value), max(high, value), max(strays, abs(value - read(values) - k * step))
+    centre = 0.5 * (low + high)
+    for k in range(cells):
+        write(target + 8 * k, (read(values + 8 * k) - centre) * scale)
+    write(target + 8 * cells, step * scale if strays * abs(scale) < 1e-13 else math.nan)
+    return centre, (high - centre) * abs(scale)
+
+
+@operation
+def tabulate(at: Operands, end: int) -> None:
+    """(table) <- (mesh, means..., sds...), from their first lanes; scratch; the rule, whether it shifts, whether Kᵀ."""
+    table, mesh, cells, after = at[0], at[1], (at[-1] - 1) // 2, 1 + at[-1]
+    rule, shifts, transposed = UNEVEN if at[after + 1] == EVEN else at[after + 1], at[after + 2], at[after + 3]
+    means, by_point, by_mean, bands, blocks = _parts(table, cells)
+    _, _, some_means, some_sds, column = work_arrays(at[after], cells)
+    for k in range(cells):
+        write(means + 8 * k, read(at[2 + k]))
+    centre, sd = 0.0, read(at[2 + cells])
+    if shifts:
+        middle, farthest = _write_exponents(by_point, mesh, cells, 1.0 / sd)
+        middle_mean, farthest_mean = _write_exponents(by_mean, means, cells, -1.0 / sd)
+        centre = middle - middle_mean
+        write(table + _SD, sd)
+        write(table + _CENTRE, centre)
+        write(table + _LIMIT, min(_MOST_SHIFT, _MOST_EXPONENT / max(farthest, farthest_mean)))
+    for first in range(0, cells, LANES):
+        for k in range(LANES):
+            write(some_means + 8 * k, read(means + 8 * min(first + k, cells - 1)) + centre)
+            write(some_sds + 8 * k, read(at[2 + cells + min(first + k, cells - 1)]))
+        mean, spread = load(some_means), load(some_sds)
+        fill_column(column, mesh, (cells, rule, 0), (0, cells), mean, spread, REACH + _MOST_SHIFT * shifts)
+        blank = where(spread > 0.0, (mean + spread) * 0.0, math.nan)
+        for row in range(cells):
+            entries = column + row * VECTOR
+            store(entries, load(entries) + blank)
+            if transposed:
+                store(blocks + (first // LANES * cells + row) * VECTOR, load(entries))
+            for k in range(0 if transposed else min(LANES, cells - first)):
+                write(blocks + (row // LANES * cells + first + k) * VECTOR + row % LANES * 8, read(entries + 8 * k))
+    for block in range((cells + LANES - 1) // LANES):
+        first, stop = cells, 0
+        for k in range(cells):
+            if mask_bits(load(blocks + (block * cells + k) * VECTOR) != 0.0):
+                first, stop = min(first, k), k + 1
+        write_integer(bands + 16 * block, first * VECTOR)
+        write_integer(bands + 16 * block + 8, stop * VECTOR)
+
+
+@leaf
+def _factors(target: int, exponents: int, cells: int, shift: Real, offset: Real) -> None:
+    """exp(shift × exponent + offset). Even exponents need only two interleaved geometric series."""
+    step = read(exponents + 8 * cells)
+    if step == step:
+        even = exp_bounded(fma(shift, read(exponents), offset))
+        ratio = exp_bounded(shift * step)
+        odd, ratio = even * ratio, ratio * ratio
+        for k in range(0, cells * VECTOR, 2 * VECTOR):
+            store(target + k, even)
+            store(target + k + VECTOR, odd)
+            even, odd = even * ratio, odd * ratio
+    else:
+        for k in range(cells):
+            store(target + k * VECTOR, exp_bounded(fma(shift, read(exponents + 8 * k), offset)))
+
+
+@leaf
+def _multiply(result: int, vector: int, bands: int, blocks: int, cells: int) -> None:
+    """Eight sums at a time stay in registers."""
+    for block in range((cells + LANES - 1) // LANES):
+        entries, out = blocks + block * cells * VECTOR, result + block * LANES * VECTOR
+        a = b = c = d = e = f = g = h = real(0.0)
+        for k in range(read_integer(bands + 16 * block), read_integer(bands + 16 * block + 8), VECTOR):
+            x, row = load(vector + k), entries + k
+            a, b, c = fma(x, read(row), a), fma(x, read(row + 8), b), fma(x, read(row + 16), c)
+            d, e, f = fma(x, read(row + 24), d), fma(x, read(row + 32), e), fma(x, read(row + 40), f)
+            g, h = fma(x, read(row + 48), g), fma(x, read(row + 56), h)
+        store(out, a)
+        store(out + VECTOR, b)
+        store(out + 2 * VECTOR, c)
+        store(out + 3 * VECTOR, d)
+        store(out + 4 * VECTOR, e)
+        store(out + 5 * VECTOR, f)
+        store(out + 6 * VECTOR, g)
+        store(out + 7 * VECTOR, h)
+
+
+@operation
+def apply_table(at: Operands, end: int) -> None:
+    """(K v...) <- (table, mesh, shift, v...); scratch for `work_arrays` of padded length; as for `tabulate`."""
+    cells, after = at[-2], at[-2] + at[-1]
+    table, scratch, shifts, transposed = at[cells], at[after], at[after + 2], at[after + 3]
+    fixed_means, by_point, by_mean, bands, blocks = _parts(table, cells)
+    result, vector, factors, _, _ = work_arrays(scratch, cells + LANES)
+    for i in range(0, end, VECTOR):
+        if not shifts:
+            for k in range(cells):
+                store(vector + k * VECTOR, load(at[cells + 3 + k] + i))
+            _multiply(result, vector, bands, blocks, cells)
+            for k in range(cells):
+                store(at[k] + i, load(result + k * VECTOR))
+            continue
+        given = load(at[cells + 2] + i)
+        shift = (given - read(table + _CENTRE)) / read(table + _SD)
+        near = abs(shift) <= read(table + _LIMIT)
+        if mask_bits(near):
+            _factors(factors, by_point if transposed else by_mean, cells, shift, real(0.0))
+            for k in range(cells):
+                store(vector + k * VECTOR, load(at[cells + 3 + k] + i) * load(factors + k * VECTOR))
+            _multiply(result, vector, bands, blocks, cells)
+            _factors(factors, by_mean if transposed else by_point, cells, shift, -0.5 * shift * shift)
+            for k in range(cells):
+                store(at[k] + i, load(result + k * VECTOR) * load(factors + k * VECTOR))
+        if mask_bits(~near):
+            exact, plain, means, sds, _ = work_arrays(scratch, cells)
+            for k in range(cells):
+                store(plain + k * VECTOR, load(at[cells + 3 + k] + i))
+                store(means + k * VECTOR, given + read(fixed_means + 8 * k))
+                store(sds + k * VECTOR, real(read(table + _SD)))
+            by_columns(scratch, at[cells + 1], (cells, at[after + 1], 0), cells, transposed)
+            for k in range(cells):
+                store(at[k] + i, where(near, load(at[k] + i), load(exact + k * VECTOR)))
