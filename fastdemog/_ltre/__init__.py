@@ -1,0 +1,1 @@
+"""Transient LTREs of observed time series and posterior draws."""
