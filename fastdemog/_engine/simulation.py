@@ -76,7 +76,8 @@ class Simulation(Trajectory):
         self.scope, self.before, self.after = main.scope, main.before, main.move.after
         #: Outside the loop: the population before its first step and after its last.
         self.first, self.last = population_of(memory["population"]), population_of(main.memory["population"])
-        main.loop.population = main.before.total
+        if run.demographic_stochasticity:
+            main.loop.population = main.before.total
         projected = (
             self.dynamics.growth(main.rates, main.move.structure) if self.departs_from_projection else main.move.growth
         )

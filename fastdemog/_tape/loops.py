@@ -11,6 +11,7 @@ COPY = Operator(lanes.copy_rows, "pairwise")
 _RECORD = Operator(lanes.record)
 _RECALL = Operator(lanes.recall)
 _ADD_MOMENTS = Operator(covariance.add_moments, cost=0.3)
+_ADD_FEW_MOMENTS = Operator(covariance.add_few_moments, cost=0.25)
 _FINISH_MOMENTS = Operator(covariance.finish_moments)
 
 
@@ -105,10 +106,13 @@ class Loop(Block):
             for a, b in asked
             if values[a] in place and values[b] in place
         }
-        distinct = list(dict.fromkeys(members.values()))
+        distinct = sorted(set(members.values()), key=lambda pair: pair[::-1])
         flat = [member for pair in distinct for member in pair]
-        rows = 3 * len(varying) + len(distinct)
-        array = self.accumulate(_ADD_MOMENTS, [self.index, *varying], rows, payload=[len(distinct), *flat])
+        inputs, rows = [self.index, *varying], 2 * len(varying) + len(distinct)
+        if len(varying) <= covariance.FEW and 2 * len(distinct) == len(varying) * (len(varying) + 1):
+            array = self.accumulate(_ADD_FEW_MOMENTS, inputs, rows)
+        else:
+            array = self.accumulate(_ADD_MOMENTS, inputs, rows + len(varying), payload=[len(distinct), *flat])
         found = self.graph.apply(
             _FINISH_MOMENTS, [array], len(varying) + len(distinct), payload=[len(varying), self.count, *flat]
         )

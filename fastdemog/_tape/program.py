@@ -36,6 +36,10 @@ class Fault(Exception):
         self.place, self.problem, self.remedy = message
         self.scenario, self.replicate, self.step = scenario, replicate, step
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Dask sends an error with its context, and a check cannot travel."""
+        return Exception, self.args
+
 
 @dataclass(frozen=True)
 class Sizes:
@@ -74,7 +78,7 @@ class Program:
         self.graph, self.sizes, self.has_gaps = graph, sizes, has_gaps
         self._checks = {check.instruction.payload[1]: check for check in checks}
         self.assembly = Assembly(Schedule(graph, [*(check.instruction for check in checks), *effects]))
-        self._instructions = [call for call in self.assembly.calls if isinstance(call, Instruction)]
+        self.instructions = [call for call in self.assembly.calls if isinstance(call, Instruction)]
         lane_bytes = 8 * (self.assembly.row_count + 2 * sizes.columns)
         if LANES * lane_bytes > MOST_BYTES:
             problem = f"each thread would need {LANES * lane_bytes / 2**30:.1f} GiB, above the limit of 2 GiB"
@@ -86,7 +90,7 @@ class Program:
         self._local = threading.local()
 
     def _busy_rows(self) -> int:
-        inner = [call for call in self._instructions if self._passes(call.block)[1] > 1] or self._instructions
+        inner = [call for call in self.instructions if self._passes(call.block)[1] > 1] or self.instructions
         nodes = {owner(node) for call in inner for node in (*call.inputs, *call.outputs)}
         return max(
             sum({self.assembly.row(node): node.rows for node in nodes if node in self.assembly.rows}.values()), 1
@@ -102,7 +106,7 @@ class Program:
     def nanoseconds(self) -> tuple[float, float]:
         """A rough cost of each scenario's set-up, and of each replicate."""
         costs = np.zeros(2)
-        for call in self._instructions:
+        for call in self.instructions:
             costs += np.multiply(self._passes(call.block), call.operator.cost * len(call.inputs + call.outputs))
         return 4 * LANES * float(costs[0]) + 500, float(costs[1]) + self.sizes.columns + 5
 
@@ -173,7 +177,7 @@ class _Workspace:
         self._start = self.rows.ctypes.data
         self.context = np.zeros(machine.CONTEXT_BYTES // 8, np.int64)
         self._buffers: dict[Node, np.ndarray] = {}
-        self._scratch = _aligned(max((call.scratch for call in program._instructions), default=0))
+        self._scratch = _aligned(max((call.scratch for call in program.instructions), default=0))
         for node, row in self._assembly.rows.items():
             if node.value is not None:
                 self.rows[row] = node.value

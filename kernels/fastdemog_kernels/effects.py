@@ -2,7 +2,7 @@
 
 from fastdemog_kernels.compiling import operation
 from fastdemog_kernels.machine import ACTIVE, CONSTANTS, FAULT, FAULT_INPUT, FAULT_LANE, ROW_BYTES, ROWS, TALLIES
-from fastdemog_kernels.simd import LANES, VECTOR, Operands, load, mask_bits, read, read_integer, write, write_integer
+from fastdemog_kernels.simd import VECTOR, Operands, load, mask_bits, read, read_integer, real, write, write_integer
 
 
 @operation
@@ -39,21 +39,22 @@ def tally(at: Operands, end: int) -> None:
 def check_range(at: Operands, end: int) -> None:
     """Stop the machine unless low <= value <= high wherever the gate is positive.
 
-    Inputs: the gate, low, high, the values, and further rows that the message needs. Then the number of values, and a
-    number that names this check.
+    Inputs: the gate, the constants low and high, the values, and further rows that the message needs. Then the number
+    of values, and a number that names this check.
     """
     context, count = at[-4], at[at[-1]]
-    for i in range(0, end, VECTOR):
-        low, high = load(at[1] + i), load(at[2] + i)
-        fine = (load(at[3] + i) >= low) & (load(at[3] + i) <= high)
-        for k in range(4, 3 + count):
-            fine &= (load(at[k] + i) >= low) & (load(at[k] + i) <= high)
-        faulty = mask_bits(~fine & (load(at[0] + i) > 0.0))
-        if faulty:
-            for lane in range(i // 8, min(i // 8 + LANES, read_integer(context + ACTIVE))):
-                for k in range(count * (faulty >> (lane % LANES) & 1)):
-                    if not read(at[1] + 8 * lane) <= read(at[3 + k] + 8 * lane) <= read(at[2] + 8 * lane):
-                        write_integer(context + FAULT, at[at[-1] + 1] + 1)
-                        write_integer(context + FAULT_LANE, lane)
-                        write_integer(context + FAULT_INPUT, k)
-                        return
+    low, high = read(at[1]), read(at[2])
+    fine = real(low) <= high
+    for k in range(3, 3 + count):
+        values = at[k]
+        for i in range(0, end, VECTOR):
+            fine &= (load(values + i) >= low) & (load(values + i) <= high)
+    if not mask_bits(~fine):
+        return
+    for lane in range(read_integer(context + ACTIVE)):
+        for k in range(count if read(at[0] + 8 * lane) > 0.0 else 0):
+            if not low <= read(at[3 + k] + 8 * lane) <= high:
+                write_integer(context + FAULT, at[at[-1] + 1] + 1)
+                write_integer(context + FAULT_LANE, lane)
+                write_integer(context + FAULT_INPUT, k)
+                return
