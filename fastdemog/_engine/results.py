@@ -6,9 +6,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from fastdemog._errors import refuse
 from fastdemog._tape.graph import Block, Graph, Node
 from fastdemog._tape.loops import Loop
 from fastdemog._variables import Variable
+
+MOST_LABELS = 10_000_000
 
 
 class Summary(Protocol):
@@ -67,6 +70,11 @@ class Results:
 
     def label(self, **dimensions: Any) -> None:
         for name, labels in dimensions.items():
+            if len(labels) > MOST_LABELS:
+                problem = (
+                    f"a result would have {len(labels):,} values along `{name}`, above the limit of {MOST_LABELS:,}"
+                )
+                raise refuse("the study", problem, "Use fewer steps, or leave out what has a value for each step.")
             if name not in self.coordinates or len(labels) > len(self.coordinates[name]):
                 self.coordinates[name] = np.array(labels, dtype=None if len(labels) else str)
 

@@ -1,7 +1,7 @@
 """Numba's options and cache, in one place.
 
-Three kinds of function: a `leaf` is inlined into its callers, an `operation` is one instruction of a tape, and a
-`kernel` is called from Python. The last two compile on first use, so a run compiles only what it needs.
+An `operation` is one instruction of a tape, and a `kernel` is called from Python. Both compile on first use, so a run
+compiles only what it needs. The other kinds of function serve those two.
 """
 
 import functools
@@ -41,6 +41,11 @@ if hasattr(os, "register_at_fork"):
 def leaf(function: Callable[..., Any]) -> Any:
     """A function for other compiled code, inlined there."""
     return _njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+
+
+def spliced(function: Callable[..., Any]) -> Any:
+    """Like a leaf, but never compiled on its own, which would compile everything that it calls once more."""
+    return _njit(inline="always")(function)
 
 
 def subroutine(function: Callable[..., Any]) -> Any:

@@ -5,8 +5,6 @@ whatever the shapes. As b grows, a exp(t) becomes Gamma(a); as both grow, t beco
 mirrors t, so only lower tails are ever computed.
 """
 
-import numba
-
 from fastdemog_kernels.compiling import leaf, subroutine
 from fastdemog_kernels.elementary import exp, exp_bounded, exp_remainder, expm1, log, log1p
 from fastdemog_kernels.simd import Real, at_least, at_most, fma, mask_bits, real, sqrt, where
@@ -26,9 +24,6 @@ _WEIGHTS = (
     *(0.2491470458134027, 0.2334925365383546, 0.20316742672306573),
     *(0.16007832854334642, 0.10693932599531907, 0.04717533638651141),
 )
-
-#: Like `leaf`, but never compiled on its own, which would compile everything that it calls once more.
-spliced = numba.njit(inline="always")
 
 
 # Calls in place of inlined copies keep the time to compile short.

@@ -2,9 +2,9 @@
 
 import math
 
-from fastdemog_kernels.compiling import leaf, subroutine
+from fastdemog_kernels.compiling import leaf, spliced, subroutine
 from fastdemog_kernels.normal_tail import log_normal_tail
-from fastdemog_kernels.quantile_family import HUGE, call_exp, call_log, call_log1p, lower_tail, spliced
+from fastdemog_kernels.quantile_family import HUGE, call_exp, call_log, call_log1p, lower_tail
 from fastdemog_kernels.simd import Mask, Real, at_least, at_most, fma, mask_bits, sqrt, where
 
 BETA, GAMMA, NORMAL = range(3)

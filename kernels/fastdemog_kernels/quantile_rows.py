@@ -4,9 +4,9 @@ Each row starts from the exact quantile at its centre. The quantile function's d
 series there, which is economised to degree 7. A row whose estimated error is too large is split, down to single cells.
 """
 
-from fastdemog_kernels.compiling import leaf, subroutine
+from fastdemog_kernels.compiling import leaf, spliced, subroutine
 from fastdemog_kernels.elementary import to_real
-from fastdemog_kernels.quantile_family import call_exp, call_log, locate, log_fall, spliced
+from fastdemog_kernels.quantile_family import call_exp, call_log, locate, log_fall
 from fastdemog_kernels.quantile_inversion import GAMMA, NORMAL, NORMAL_SCALE, invert, value_at
 from fastdemog_kernels.quantile_layout import (
     CELLS,

@@ -7,10 +7,10 @@ A value never depends on which rows exist already.
 
 import math
 
-from fastdemog_kernels.compiling import leaf, operation, subroutine
+from fastdemog_kernels.compiling import leaf, operation, spliced, subroutine
 from fastdemog_kernels.elementary import exp
 from fastdemog_kernels.normal_tail import normal_tail
-from fastdemog_kernels.quantile_family import HUGE, call_log, log_peak, spliced
+from fastdemog_kernels.quantile_family import HUGE, call_log, log_peak
 from fastdemog_kernels.quantile_inversion import (
     BETA,
     GAMMA,
