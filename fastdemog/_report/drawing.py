@@ -73,8 +73,8 @@ def draw(plot: Plot) -> Figure:
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
             for ticks in (axis.major, axis.minor):
                 if isinstance(usual := ticks.formatter, ticker.LogFormatterMathtext):
-                    ticks.formatter = _PlainPowers(labelOnlyBase=usual.labelOnlyBase)
-                    ticks.formatter.set_axis(axis)
+                    plain = ticks.formatter = _PlainPowers(labelOnlyBase=usual.labelOnlyBase)
+                    plain.set_axis(axis)
         # The search also creates the ticks' labels, which would otherwise take the settings of whoever saves them.
         for text in figure.findobj(Text):
             text.set_parse_math(False)

@@ -26,7 +26,7 @@ def cell_text(value: object) -> str:
 
 def print_sections(sections: Iterable[Section]) -> None:
     paragraphs = []
-    for section in sections:
+    for section in (section for section in sections if section.answer or section.tables or section.notes):
         lines = [section.title, "-" * min(len(section.title), _WIDTH)]
         lines += [textwrap.fill(sentence, _WIDTH) for sentence in section.answer]
         for table in section.tables:
