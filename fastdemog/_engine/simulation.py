@@ -58,8 +58,10 @@ class Simulation(Trajectory):
         burn_in, steps = pilot or (run.burn_in, run.steps)
         self._block: Block = self.graph.scenarios if pilot else self.graph.replicates
         self.replicate = self.graph.lane if pilot else self.graph.replicate
+        # A fault is reported from a replicate that the user can look at, never from a pilot.
+        grid = setting.grid.unchecked() if pilot else setting.grid
         #: The grid's axes and the replicate's parameters.
-        self.constants = constant_scope(self.design, setting.grid, self._stream(Purpose.PARAMETERS), self.replicate)
+        self.constants = constant_scope(self.design, grid, self._stream(Purpose.PARAMETERS), self.replicate)
         self.dynamics = setting.bind(self.constants, model)
         self.environment = Environment(self.design, self.constants, min(burn_in + steps, run.burn_in + run.steps))
         self._check_whole_individuals()

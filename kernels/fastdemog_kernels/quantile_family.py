@@ -5,7 +5,7 @@ whatever the shapes. As b grows, a exp(t) becomes Gamma(a); as both grow, t beco
 mirrors t, so only lower tails are ever computed.
 """
 
-from fastdemog_kernels.compiling import leaf, subroutine
+from fastdemog_kernels.compiling import leaf, spliced, subroutine
 from fastdemog_kernels.elementary import exp, exp_bounded, exp_remainder, expm1, log, log1p
 from fastdemog_kernels.simd import Real, at_least, at_most, fma, mask_bits, real, sqrt, where
 
