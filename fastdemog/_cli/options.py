@@ -1,5 +1,6 @@
 """Options and habits that several commands share."""
 
+import re
 import shlex
 import sys
 import tomllib
@@ -17,13 +18,23 @@ def _value(text: str) -> Any:
             return tomllib.loads(f"value = {written}")["value"]
         except (ValueError, RecursionError):
             continue
-    return [part.strip() for part in text.split(",")] if "," in text and "(" not in text else text
+    parts = [_number_or_text(part.strip()) for part in (text.split(",") if "(" not in text else [text])]
+    return parts if len(parts) > 1 else parts[0]
+
+
+def _number_or_text(text: str) -> float | str:
+    """TOML has no .5 or 5., but people do."""
+    return float(text) if re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?", text) else text
 
 
 def _changes(_: click.Context, __: click.Parameter, pairs: tuple[str, ...]) -> dict[str, Any]:
-    for pair in (pair for pair in pairs if "=" not in pair):
-        raise click.BadParameter(f"{pair!r} is not NAME=VALUE.")
-    return {name.strip(): _value(value.strip()) for name, _, value in (pair.partition("=") for pair in pairs)}
+    changes = {}
+    for pair in pairs:
+        name, _sign, value = (part.strip() for part in pair.partition("="))
+        if not name or not value:
+            raise click.BadParameter(f"{pair!r} is not NAME=VALUE.")
+        changes[name] = _value(value)
+    return changes
 
 
 class _Count(click.ParamType):
@@ -49,7 +60,7 @@ set_option = click.option(
     metavar="NAME=VALUE",
     multiple=True,
     callback=_changes,
-    help="Change a parameter, a rate, a grid axis (NAME=1,2) or any key by its path (run.burn_in=50).",
+    help="Change a parameter, a rate or any key by its path (run.burn_in=50). NAME=1,2 gives a grid axis.",
 )
 
 

@@ -1,6 +1,7 @@
 """The run command."""
 
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,8 +22,6 @@ def _shard(_: click.Context, __: click.Parameter, text: str | None) -> tuple[int
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    import sys
-
     from tqdm import tqdm
 
     bars: list[Any] = []

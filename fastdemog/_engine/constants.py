@@ -1,6 +1,7 @@
 """What stays the same through a replicate: the scenario's place in the grid, parameters and posterior draws."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -22,23 +23,18 @@ from fastdemog._tape.tables import choose, look_up
 
 def grid_scope(design: Design, empty: Scope, label_of: Callable[[str], str]) -> Scope:
     """The grid's axes. `label_of` gives the label of an axis in the scenarios that this graph is for."""
-    values, axes = {}, {}
+    graph, values, axes = empty.graph, {}, {}
     for name, stride in grid.strides(design.grid).items():
         axis = list(design.grid[name])
-        index = fn.modulo(fn.floor(empty.graph.scenario / stride), len(axis)) * (len(axis) > 1)
+        index = fn.modulo(fn.floor(graph.scenario / stride), len(axis)) if len(axis) > 1 else graph.node(0)
         if isinstance(axis[0], str):
-            axes[name] = LabelAxis(name, tuple(map(str, axis)), index, lambda name=name: label_of(name))  # type: ignore[misc]
+            axes[name] = LabelAxis(name, tuple(map(str, axis)), index, functools.partial(label_of, name))
         else:
             (values[name],) = look_up(index, np.array(axis, dtype=float)[:, None])
-    constants = dict(design._constant_definitions())
-    changing = [
-        TIME,
-        TOTAL,
-        *design.model._stage_names(),
-        *(name for name in design._definitions() if name not in constants),
-    ]
+    constants, defined = dict(design._constant_definitions()), list(design._definitions())
+    changing = [TIME, TOTAL, *design.model._stage_names(), *(name for name in defined if name not in constants)]
     why = "changes through time, and this place needs a constant", "Move the definition to [rates], or use a parameter."
-    return dataclasses.replace(empty, values=values, axes=axes, barred=dict.fromkeys(changing, why))
+    return dataclasses.replace(empty, values=values, axes=axes, defined=defined, barred=dict.fromkeys(changing, why))
 
 
 def uncertain_names(design: Design) -> list[str]:
@@ -49,13 +45,10 @@ def uncertain_names(design: Design) -> list[str]:
 
 def constant_scope(design: Design, scope: Scope, stream: Stream | None, replicate: Node) -> Scope:
     """The grid's scope with every parameter. Without a stream, those that are uncertain are at their means."""
-    posterior = design.posterior
-    for draws, cycle in (
-        (posterior.draws, posterior.order == "cycle") if posterior else ({}, False),
-        (design.model._draws(), False),
-    ):
-        if draws:
-            scope = scope.extended(_posterior_draw(draws, stream, replicate, cycle))
+    if (posterior := design.posterior) and posterior.draws:
+        scope = scope.extended(_posterior_draw(posterior.draws, stream, replicate, cycle=posterior.order == "cycle"))
+    if own_draws := design.model._draws():
+        scope = scope.extended(_posterior_draw(own_draws, stream, replicate, cycle=False))
     options = _options(design)
     drawn = [name for name, definition in design.parameters.items() if isinstance(definition, Distribution)]
     needs = {name: names_needed(definition) for name, definition in design.parameters.items()}
@@ -97,7 +90,7 @@ def require_finite(scope: Scope, value: Node, place: str, definition: object) ->
 
 
 def _posterior_draw(
-    draws: Mapping[str, Sequence[float]], stream: Stream | None, replicate: Node, cycle: bool
+    draws: Mapping[str, Sequence[float]], stream: Stream | None, replicate: Node, *, cycle: bool
 ) -> dict[str, Node]:
     table = np.array(list(draws.values()), dtype=float).T
     if stream is None:
@@ -117,10 +110,10 @@ def _options(design: Design) -> dict[str, tuple[str, list[float | str]]]:
             if name in found or isinstance(default, Distribution):
                 other = f"set by the axis {found[name][0]} too" if name in found else "drawn under [parameters]"
                 raise refuse(f"grid.{axis}", f"{shorten(name)} is {other}", "Set it in one place.")
-            for label in (label for label, option in options.items() if name not in option and default is None):
-                remedy = "Set it there, or give it a default under [parameters]."
-                raise refuse(
-                    f"grid.{axis}.{label}", f"{shorten(name)} is set by other labels but not by this one", remedy
-                )
+            for label, option in options.items():
+                if name not in option and default is None:
+                    problem = f"{shorten(name)} is set by other labels but not by this one"
+                    remedy = "Set it there, or give it a default under [parameters]."
+                    raise refuse(f"grid.{axis}.{label}", problem, remedy)
             found[name] = axis, [option.get(name, default) for option in options.values()]
     return found

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from fastdemog._errors import refuse, shorten
 from fastdemog._models import AnyModel
@@ -20,6 +20,7 @@ from fastdemog._spec.environment import (
 from fastdemog._spec.expressions import names_in
 from fastdemog._spec.grid import Grid
 from fastdemog._spec.run import Run
+from fastdemog._spec.table_files import load_tables
 
 TIME, TOTAL = "t", "N"
 
@@ -38,19 +39,19 @@ class Design(Spec):
     catastrophes: Mapping[Identifier, Catastrophe] = {}
     run: Run = Run.model_construct()
 
+    def _with(self, **changes: Any) -> Self:
+        """Each part is checked on its own, so those that stay, which may hold millions of numbers, are passed over."""
+        checked = self._from({"model": self.model, **changes})
+        return self.model_copy(update={key: getattr(checked, key) for key in changes})
+
     def _loaded(self, folder: Path) -> Self:
         """The same study, with the contents of its files in it."""
-        loaded = self._with(
-            model=self.model._loaded(folder), posterior=self.posterior and self.posterior._loaded(folder)
-        )
-        if not self.tables:
+        posterior = self.posterior and self.posterior._loaded(folder)
+        loaded = self._with(model=self.model._loaded(folder), posterior=posterior)
+        if all(table.file is None for table in self.tables.values()):
             return loaded
-        named = [name for table in self.tables.values() for name in table.names]
-        taken = {TIME, TOTAL, *named, *loaded.model._stage_names(), *loaded._definitions()}
-        wanted = [name for name in loaded._names_used() if name not in taken]
-        return loaded._with(
-            tables={name: table._loaded(folder, wanted, f"tables.{name}") for name, table in self.tables.items()}
-        )
+        defined = {**dict.fromkeys([TIME, TOTAL, *loaded.model._stage_names()], ""), **loaded._definitions()}
+        return loaded._with(tables=load_tables(self.tables, folder, loaded._names_used(), defined))
 
     def _yearly(self) -> list[Yearly]:
         found = [
@@ -66,7 +67,7 @@ class Design(Spec):
         for event in self.catastrophes.values():
             expressions += [event.probability, *event.rates.values()]
         for yearly in self._yearly():
-            expressions += [value for column in yearly.columns.values() for value in column]
+            expressions += [value for column in yearly.columns.values() for value in column if isinstance(value, str)]
         names = [name for definition in definitions for name in names_needed(definition)]
         return list(dict.fromkeys([*self.model._names(), *names, *names_in(*expressions)]))
 
@@ -91,7 +92,8 @@ class Design(Spec):
                 meaning = {TIME: "the step", TOTAL: "total abundance"}.get(name, f"defined under {places[name]} too")
                 raise refuse(f"{place}.{name}", f"{shorten(name)} is {meaning}", "Give each name one meaning.")
             places[name] = place
-        for stage in set(self.model._stage_names()).intersection(places, self._names_used()):
+        clashing = [stage for stage in self.model._stage_names() if stage in places]
+        if stage := next((stage for stage in clashing if stage in self._names_used()), None):
             other = f"defined under {places[stage]}" if places[stage] else "the step or total abundance"
             problem = f"in an expression, {shorten(stage)} could be a stage's abundance, but is also {other}"
             raise refuse("model.stages", problem, "Rename one of them.")

@@ -135,7 +135,8 @@ def _normal(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> N
 
 
 def _lognormal(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Node:
-    variance = fn.where(_varies(mean, sd, mean, scope, place), fn.log1p(fn.power(sd / mean, 2)), 0.0)
+    varies = _varies(mean, sd, mean, scope, place)
+    variance = fn.where(varies, fn.log1p(fn.power(sd / mean, 2)), 0.0)
     return mean * fn.exp(fn.dot([variance * -0.5, fn.sqrt(variance)], [1, chance.score()]))
 
 

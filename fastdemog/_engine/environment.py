@@ -1,7 +1,7 @@
 """The rates of a step, from their definitions."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,6 +31,8 @@ class _Piece:
     start: int
     definition: Definition
     place: str
+    #: Whether it is a regime's, and uses the rate's earlier value.
+    builds_on_earlier: bool = False
 
 
 class Environment:
@@ -44,10 +46,13 @@ class Environment:
         for name, event in design.catastrophes.items():
             happens = Distribution(distribution="bernoulli", mean=event.probability)
             self._pieces[name] = [_Piece(0, happens, f"catastrophes.{name}")]
+            for target in event.rates:
+                self._known(target, f"catastrophes.{name}.rates", design.catastrophes)
         for number, regime in sorted(enumerate(design.regimes, 1), key=lambda item: item[1].start):
             for name, definition in regime.rates.items():
                 place = f"regimes, item {number}, rates"
-                self._pieces[self._known(name, place)].append(_Piece(regime.start, definition, f"{place}.{name}"))
+                piece = _Piece(regime.start, definition, f"{place}.{name}", name in names_needed(definition))
+                self._add_piece(self._known(name, place), piece)
         #: Everything that changes through time, apart from the step and abundance.
         self.names = list(self._pieces)
         self._random = [name for name in self.names if any(_is_random(piece) for piece in self._pieces[name])]
@@ -57,31 +62,43 @@ class Environment:
             constants, self._random, design.correlations, self._autocorrelations(constants.graph.node(0))
         )
 
-    def _known(self, name: str, place: str) -> str:
-        if name not in self._pieces:
+    def _known(self, name: str, place: str, others: Iterable[str] = ()) -> str:
+        if name in self._constants.values:
+            raise refuse(place, f"{shorten(name)} is a constant", "Define it under [rates], so that it can change.")
+        if name not in self._pieces and name not in others:
             raise refuse(place, f"{shorten(name)} is not defined under [rates]", suggest(name, self._pieces))
         return name
+
+    def _add_piece(self, name: str, piece: _Piece) -> None:
+        earlier = self._pieces[name]
+        # A rate has one chance in each step, so the two draws would move as one.
+        if piece.builds_on_earlier and _is_random(piece) and any(map(_is_random, earlier)):
+            problem = f"{shorten(name)} is drawn around an earlier draw of itself"
+            raise refuse(piece.place, problem, "Use its mean, or give the earlier draw a name of its own.")
+        earlier.append(piece)
 
     def _needs(self, name: str) -> list[str]:
         needs = names_in(*self._columns[name].yearly.columns[name]) if name in self._columns else []
         for piece in self._pieces[name]:
-            overrides = piece.place.startswith("regimes")
-            needs += [other for other in names_needed(piece.definition) if not (overrides and other == name)]
+            needs += [other for other in names_needed(piece.definition) if other != name or not piece.builds_on_earlier]
         for event, catastrophe in self._design.catastrophes.items():
-            for target, factor in catastrophe.rates.items():
-                needs += [event, *names_in(factor)] * (self._known(target, f"catastrophes.{event}.rates") == name)
+            if name in catastrophe.rates:
+                needs += [event, *names_in(catastrophe.rates[name])]
         return needs
 
     def _check_correlated_names(self) -> None:
         drawn = [name for name, value in self._design.parameters.items() if isinstance(value, Distribution)]
         for number, correlation in enumerate(self._design.correlations, 1):
-            peers = drawn if correlation.between[0] in drawn else self._random
-            for name in (name for name in correlation.between if name not in peers):
-                problem = f"{shorten(name)} is not a {'parameter' if peers is drawn else 'rate'} with a distribution"
+            kind, peers = ("parameter", drawn) if correlation.between[0] in drawn else ("rate", self._random)
+            for name in correlation.between:
+                if name in peers:
+                    continue
                 known = name in self._pieces or name in self._constants.values
                 remedy = "Correlate random rates with each other, or random parameters with each other."
                 raise refuse(
-                    f"correlations, item {number}, between", problem, remedy if known else suggest(name, peers)
+                    f"correlations, item {number}, between",
+                    f"{shorten(name)} is not a {kind} with a distribution",
+                    remedy if known else suggest(name, peers),
                 )
 
     def _autocorrelations(self, time: Node) -> dict[str, Node]:
@@ -89,7 +106,9 @@ class Environment:
         for name in self._random:
             pieces = [piece for piece in self._pieces[name] if _is_random(piece)]
             given = [getattr(piece.definition, "autocorrelation", None) for piece in pieces]
-            for piece, value in zip(pieces, given, strict=True) if any(given) else ():
+            if not any(given):
+                continue
+            for piece, value in zip(pieces, given, strict=True):
                 phi = self._constants.bounded(value or 0, f"{piece.place}.autocorrelation", -1, 1, "from -1 to 1")
                 found[name] = fn.where(fn.less(time, piece.start), found.get(name, phi), phi)
         return found
@@ -109,7 +128,8 @@ class Environment:
         chains, rows, next_rows = iter(memory["rows"]), {}, []
         for picker, word in zip(self.pickers, words[len(self._random) :], strict=True):
             rows[picker] = next(chains) if picker.transitions else picker.pick(word, time)
-            next_rows += [picker.following(word, rows[picker])] if picker.transitions else []
+            if picker.transitions:
+                next_rows.append(picker.following(word, rows[picker]))
         drawn = self._evaluate(
             scope,
             lambda name, distribution, inner, place: draw(distribution, inner, place, chances[name]),
@@ -124,7 +144,7 @@ class Environment:
         return self._evaluate(
             scope.unchecked(),
             lambda name, distribution, inner, place: mean_of(distribution, inner, place),
-            lambda picker, table: [fn.dot(picker.shares, column) for column in table.T],
+            lambda picker, table: picker.means(table),
             lambda picker, column: fn.dot(picker.shares, column),
         )
 
@@ -161,8 +181,15 @@ class Environment:
             applies = fn.less_or_equal(piece.start, time) if piece.start else scope.graph.node(1)
             inner = scope if piece.start < self._steps else scope.unchecked()
             if inner.living is not None:
-                current = fn.less(time, pieces[k + 1].start) if k + 1 < len(pieces) else 1
+                # A value matters until a definition replaces it without using it.
+                end = next((later.start for later in pieces[k + 1 :] if not later.builds_on_earlier), None)
+                current = 1 if end is None else fn.less(time, end)
                 inner = dataclasses.replace(inner, living=inner.living * (applies * current))
+            if k == 0 and name in self._design.catastrophes:
+                inner.bounded(
+                    self._design.catastrophes[name].probability, f"{piece.place}.probability", 0, 1, "from 0 to 1"
+                )
+                inner = inner.unchecked()
             if isinstance(piece.definition, Distribution):
                 value = sample(name, piece.definition, inner, piece.place)
             else:
@@ -176,4 +203,4 @@ def _is_random(piece: _Piece) -> bool:
 
 
 def _numeric(columns: Mapping[str, Sequence[float | str]]) -> dict[str, Sequence[float | str]]:
-    return {name: column for name, column in columns.items() if not any(isinstance(x, str) for x in column)}
+    return {name: column for name, column in columns.items() if str not in map(type, column)}

@@ -1,6 +1,7 @@
 """Picking a row of a table, or a matrix of a set, in each step."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,7 @@ class Picker:
     def __init__(self, yearly: Yearly, constants: Scope, steps: int) -> None:
         self.yearly, self._graph = yearly, constants.graph
         choice, place, self.count = yearly.choice, yearly.place, len(yearly.labels)
+        self._rows = {label: row for row, label in enumerate(yearly.labels)}
         #: The rows in their order, if they have one.
         self.sequence: list[int] | None = None
         #: For a Markov chain, the probabilities of the next row: `transitions[this][next]`.
@@ -34,32 +36,35 @@ class Picker:
         elif choice.probabilities is not None:
             self.shares = self._distribution(constants, choice.probabilities, f"{place}.probabilities", "they sum")
         elif choice.order not in (None, "resample"):
-            listed = isinstance(choice.order, tuple)
-            self.sequence = (
-                [self._row(row, "order") for row in choice.order or ()] if listed else list(range(self.count))
+            self._set_sequence(steps)
+
+    def _set_sequence(self, steps: int) -> None:
+        order = self.yearly.choice.order
+        self.sequence = [self._row(row, "order") for row in order] if isinstance(order, tuple) else [*range(self.count)]
+        if order == "given" and steps > self.count:
+            problem = (
+                f"the run has {steps:,} steps with its burn-in, but there are only {self.count:,} to take in order"
             )
-            if choice.order == "given" and steps > self.count:
-                problem = (
-                    f"the run has {steps:,} steps with its burn-in, but there are only {self.count:,} to take in order"
-                )
-                raise refuse(f"{place}.order", problem, f'Use at most {self.count} steps, or order = "cycle".')
-            shares = np.bincount(self.sequence[:steps], minlength=self.count) / len(self.sequence[:steps])
-            self.shares = [self._graph.node(share) for share in shares]
+            raise refuse(f"{self.yearly.place}.order", problem, f'Use at most {self.count} steps, or order = "cycle".')
+        taken = self.sequence[:steps]
+        self.shares = [self._graph.node(times / len(taken)) for times in np.bincount(taken, minlength=self.count)]
 
     def _row(self, name: str | int, key: str) -> int:
-        labels = self.yearly.labels
-        if str(name) in labels:
-            return labels.index(str(name))
+        if str(name) in self._rows:
+            return self._rows[str(name)]
         if isinstance(name, int) and 1 <= name <= self.count:
             return name - 1
-        raise refuse(f"{self.yearly.place}.{key}", f"there is no {shorten(name)} to choose", suggest(str(name), labels))
+        remedy = suggest(name, self._rows) if isinstance(name, str) else f"Give a number from 1 to {self.count}."
+        raise refuse(f"{self.yearly.place}.{key}", f"there is no {shorten(name)} to choose", remedy)
 
     def _distribution(self, scope: Scope, given: Sequence[float | str], place: str, subject: str) -> list[Node]:
         if len(given) != self.count:
             raise refuse(place, f"there are {len(given)} probabilities for {self.count} choices", "Give one for each.")
         nodes = [scope.bounded(value, place, 0, 1, "from 0 to 1") for value in given]
         total = fn.total(nodes)
-        remedy = "Make them sum to 1." + " A column is this step's state, and a row the next." * ("column" in subject)
+        remedy = "Make them sum to 1."
+        if self.yearly.choice.transitions is not None:
+            remedy += " A column is this step's state, and a row the next."
         scope.require(
             [total], 1 - _TOLERANCE, 1 + _TOLERANCE, lambda _, x, __: (place, f"{subject} to {x:.6g}", remedy)
         )
@@ -75,6 +80,13 @@ class Picker:
         self.transitions = [self._distribution(scope, column, place, f"column {k} sums") for k, column in columns]
         entries = {(to, this): p for this, column in enumerate(self.transitions) for to, p in enumerate(column)}
         self.shares = list(dominant(entries, self.count, self._graph.node(0)).right)
+
+    def means(self, table: np.ndarray) -> list[Node]:
+        """The long-run mean of each column of a table of numbers."""
+        known = [share.value for share in self.shares]
+        if None in known:
+            return [fn.dot(self.shares, column) for column in table.T]
+        return [self._graph.node(math.fsum(column)) for column in (table.T * known).tolist()]
 
     def first(self, word: Node) -> Node:
         """A Markov chain's row in the first step."""

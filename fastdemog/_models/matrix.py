@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import model_validator
 
-from fastdemog._errors import refuse, shorten
+from fastdemog._errors import InputError, refuse, shorten
 from fastdemog._models.base import Model
 from fastdemog._models.dynamics import Dynamics, Matrix
-from fastdemog._readers.matrices_set import MOST_STAGES, fecundity_mask
-from fastdemog._spec.base import Identifier, Identifiers, either
+from fastdemog._readers.matrices_set import MOST_STAGES, MatrixSet, fecundity_mask
+from fastdemog._spec.base import Identifier, Identifiers, NameOrNumber, either, located
 from fastdemog._spec.environment import Choice, ExpressionOrSquare, Square, Yearly
 from fastdemog._spec.expressions import Objection, names_in
 from fastdemog._spec.scope import Scope
@@ -24,7 +24,7 @@ _Place: TypeAlias = tuple[str, int, int]
 _PARTS = Literal["survival", "fecundity"]
 _MEMBER = Annotated[Any, either(lambda value: Mapping[_PARTS, Square] if isinstance(value, Mapping) else Square)]
 _SET = Mapping[Identifier, _MEMBER]
-_ENTRY_LIST = Sequence[Sequence[str | int]]
+_ENTRY_LIST = Sequence[Sequence[NameOrNumber]]
 
 
 class MatrixModel(Model, Choice):
@@ -39,9 +39,12 @@ class MatrixModel(Model, Choice):
     survival: Square | None = None
     fecundity: Square | None = None
     matrix: Square | None = None
-    #: A file, or names with a matrix (or a table of `survival` and `fecundity`) each, or an array of matrices.
+    #: A file, or names with a matrix (or a table of `survival` and `fecundity`) each, an array, or a MatrixSet.
     matrices: (
-        Annotated[str | Mapping[str, Any] | Sequence[Square], either(lambda v: str if isinstance(v, str) else _SET)]
+        Annotated[
+            str | Mapping[str, Any] | Sequence[Square] | MatrixSet,
+            either(lambda v: str if isinstance(v, str) else _SET),
+        ]
         | None
     ) = None
     #: The matrices to take from the file.
@@ -58,9 +61,11 @@ class MatrixModel(Model, Choice):
 
     @model_validator(mode="before")
     @classmethod
-    def _numbered(cls, given: Any) -> Any:
+    def _named(cls, given: Any) -> Any:
         matrices = given.get("matrices") if isinstance(given, Mapping) else None
-        if isinstance(matrices, list | tuple | np.ndarray):
+        if isinstance(matrices, MatrixSet):
+            return {**given, **_contents(matrices, given.get("stages"), split=given.get("fecundity_entries") is None)}
+        if isinstance(matrices, list | tuple) or (isinstance(matrices, np.ndarray) and matrices.ndim):
             return {**given, "matrices": {str(k + 1): matrix for k, matrix in enumerate(matrices)}}
         return given
 
@@ -92,48 +97,34 @@ class MatrixModel(Model, Choice):
             raise Objection("`matrices` are not all whole, nor all with `survival` and `fecundity`", "Write all alike.")
         if self.fecundity_entries is not None and forms != {("matrix",)}:
             raise Objection("`fecundity_entries` is given as well as `fecundity`", "Remove it.")
-        squares = {
-            f"matrices.{name}" if name else part: rows
-            for name, parts in members.items()
-            for part, rows in parts.items()
-        }
-        for name, rows in (
-            squares | ({"multiplier": self.multiplier} if isinstance(self.multiplier, tuple) else {})
-        ).items():
-            wrong = [
-                f"row {k + 1} of `{name}` has {len(row)} entries" for k, row in enumerate(rows) if len(row) != size
-            ]
-            if len(rows) != size or wrong:
-                found = f"`{name}` has {len(rows)} rows" if len(rows) != size else wrong[0]
-                raise Objection(f"{found}, but there are {size} stages", "Give a row and a column for each stage.")
+        for name, parts in members.items():
+            for part, rows in parts.items():
+                _check_square(part if not name else f"matrices.{name}.{part}".removesuffix(".matrix"), rows, size)
+        if isinstance(self.multiplier, tuple):
+            _check_square("multiplier", self.multiplier, size)
 
     @cached_property
     def _members(self) -> dict[str, Mapping[str, Square]]:
+        """The parts of each matrix, under its name. A lone matrix has none."""
         if self.matrices is None:
-            return {
-                "": {
-                    key: getattr(self, key)
-                    for key in ("survival", "fecundity", "matrix")
-                    if getattr(self, key) is not None
-                }
-            }
+            parts = {key: getattr(self, key) for key in ("survival", "fecundity", "matrix")}
+            return {"": {key: rows for key, rows in parts.items() if rows is not None}}
         assert isinstance(self.matrices, Mapping)
         return {name: item if isinstance(item, Mapping) else {"matrix": item} for name, item in self.matrices.items()}
 
     @cached_property
     def _columns(self) -> dict[_Place, list[float | str]]:
-        """Each entry that is not always 0, in each matrix."""
-        stages = self._stage_names()
+        """Each entry that is not always 0, in each matrix. They go by row, with survival before fecundity."""
+        stages, members = self._stage_names(), list(self._members.values())
         mask = None if self.fecundity_entries is None else fecundity_mask(self.fecundity_entries, stages)
-        members, found = list(self._members.values()), {}
-        for row, column in np.ndindex(len(stages), len(stages)):
-            for part in members[0]:
-                values = [member[part][row][column] for member in members]
-                if any(value != 0 for value in values):
-                    found[part if mask is None else "fecundity" if mask[row, column] else "survival", row, column] = (
-                        values
-                    )
-        return found
+        found = {}
+        for part in members[0]:
+            for row in range(len(stages)):
+                for column, values in enumerate(zip(*(member[part][row] for member in members), strict=True)):
+                    if any(values):
+                        marked = part if mask is None else "fecundity" if mask[row, column] else "survival"
+                        found[marked, row, column] = list(values)
+        return {place: found[place] for place in sorted(found, key=lambda at: (*at[1:], at[0] == "fecundity"))}
 
     @cached_property
     def _varying(self) -> dict[_Place, str]:
@@ -159,23 +150,13 @@ class MatrixModel(Model, Choice):
             return self
         from fastdemog._readers.matrices import read_matrices
 
-        path = folder / Path(self.matrices).expanduser()
+        path = located(self.matrices, folder)
         found = read_matrices(path, select=self.select, order=self.flattened, fecundity_entries=self.fecundity_entries)
-        whole = found.stacked()
-        matrices: dict[str, Any] = dict(zip(found.names, whole, strict=True))
-        if found.fecundity is not None:
-            parts = zip(found.names, whole, found.fecundity, strict=True)
-            # A file's parts are rounded apart, so a difference can fall just below 0.
-            matrices = {
-                name: {"survival": np.where(np.isclose(a, f), 0, a - f), "fecundity": f} for name, a, f in parts
-            }
-        labels = next((stages for stages in found.stages if stages and len(set(stages)) == len(stages)), None)
-        if self.stages and labels and tuple(self.stages) != labels and sorted(self.stages) == sorted(labels):
-            problem = f"{shorten(self.stages)} is not the order of {self.matrices}, {shorten(labels)}"
-            raise refuse("model.stages", problem, "Use the file's order, or leave `stages` out.")
-        return self._with(
-            matrices=matrices, stages=self.stages or labels, select=None, flattened=None, fecundity_entries=None
-        )
+        contents = _contents(found, self.stages, split=True)
+        try:
+            return self._with(**contents, select=None, flattened=None, fecundity_entries=None)
+        except InputError as error:
+            raise InputError(f"model, with {self.matrices}: {str(error).removeprefix('the study: ')}") from None
 
     def _stage_names(self) -> tuple[str, ...]:
         if self.stages:
@@ -193,7 +174,44 @@ class MatrixModel(Model, Choice):
         return Yearly("model", self, list(self._members), columns)
 
     def _bind(self, constants: Scope, rates: Sequence[str]) -> Dynamics:
+        if self.matrices is not None:
+            self._refuse_negative_numbers()
         return _MatrixDynamics(self, constants, rates)
+
+    def _refuse_negative_numbers(self) -> None:
+        """A matrix that is seldom drawn would otherwise be refused late in a run, or not at all."""
+        for (_, row, column), values in self._columns.items():
+            for name, value in zip(self._members, values, strict=True):
+                if not isinstance(value, str) and value < 0:
+                    place = f"model.matrices.{name}, row {row + 1}, column {column + 1}"
+                    raise refuse(place, f"the entry is negative ({value:g})", "Give a number of 0 or more.")
+
+
+def _check_square(name: str, rows: Square, size: int) -> None:
+    remedy = "Give a row and a column for each stage."
+    if len(rows) != size:
+        raise Objection(f"`{name}` has {len(rows)} rows, but there are {size} stages", remedy)
+    for number, row in enumerate(rows, 1):
+        if len(row) != size:
+            raise Objection(f"row {number} of `{name}` has {len(row)} entries, but there are {size} stages", remedy)
+
+
+def _contents(found: MatrixSet, stages: Any, *, split: bool) -> dict[str, Any]:
+    """The keys that say what a set holds. It is split into its parts only if every matrix's fecundity is known."""
+    whole = found.stacked()
+    matrices: dict[str, Any] = dict(zip(found.names, whole, strict=True))
+    if split and found.fecundity is not None and np.isfinite(found.fecundity).all():
+        # A file's parts are rounded apart, so an entry's fecundity can lie just beside the whole of it.
+        fecundity = np.where(whole - found.fecundity <= 1e-9 * whole, whole, found.fecundity)
+        parts = zip(found.names, whole - fecundity, fecundity, strict=True)
+        matrices = {name: {"survival": survival, "fecundity": born} for name, survival, born in parts}
+    labels = next((names for names in found.stages if names and len(set(names)) == len(names)), None)
+    if stages is None:
+        return {"matrices": matrices, "stages": labels}
+    if labels and np.ndim(stages) == 1 and tuple(stages) != labels and set(map(str, stages)) == set(labels):
+        problem = f"{shorten(stages)} is not the order of the matrices' own labels, {shorten(labels)}"
+        raise refuse("model.stages", problem, "Use their order, or leave `stages` out.")
+    return {"matrices": matrices, "stages": stages}
 
 
 class _MatrixDynamics(Dynamics):
@@ -216,4 +234,4 @@ class _MatrixDynamics(Dynamics):
             f"model.{key}, row {row + 1}, column {column + 1} (from '{self.stages[column]}' to '{self.stages[row]}')"
         )
         subject = shorten(expression) if isinstance(expression, str) else "the entry"
-        return place, subject + " times the multiplier" * (model.multiplier is not None)
+        return place, subject if model.multiplier is None else f"{subject} times the multiplier"

@@ -4,7 +4,9 @@ import importlib
 import math
 import numbers
 import os
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias
 
 import numpy as np
@@ -17,26 +19,53 @@ from fastdemog._spec.expressions import Objection, parse
 MOST_NESTING = 16
 MOST_NAME_CHARACTERS = 200
 
+_MISSING = ("", "NA", "NaN", "nan")
+_SCALARS = {float, int, str}
+#: What pydantic's kinds of error ask for, and the remedy.
+_WANTED = {
+    **dict.fromkeys(
+        ("is_instance_of", "sequence_str"), ("a list", "Write it in square brackets; of a DataFrame, give to_numpy().")
+    ),
+    "dict_type": ("a table", "Write keys and values, as in { key = value }."),
+    "bool_type": ("true or false", "Write one of them, without quotes."),
+    "string_type": ("text", "Give a name or a word, in quotes."),
+}
+
 
 def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _number(value: Any) -> float:
-    if value is None or (isinstance(value, str) and value.strip() in ("", "NA", "NaN", "nan")) or value != value:
+    if (type(value) is float and math.isfinite(value)) or (type(value) is int and abs(value) < 2**63):
+        return value
+    if (
+        value is None
+        or (isinstance(value, str) and value.strip() in _MISSING)
+        or (_is_number(value) and value != value)
+    ):
         raise Objection(f"the value is missing ({shorten(value)})", "Give a number; it is never read as 0.")
     if not _is_number(value):
-        raise Objection(f"{shorten(value)} is not a number", "Give one number.")
-    if not abs(value) <= 1.79e308:
-        raise Objection("the value is infinite", "Give a finite number.")
-    return int(value) if isinstance(value, numbers.Integral) and abs(int(value)) < 2**63 else float(value)
+        remedy = "Write 1 for true and 0 for false." if isinstance(value, bool) else "Give one number."
+        raise Objection(f"{shorten(value)} is not a number", remedy)
+    if abs(value) > sys.float_info.max:
+        raise Objection("the value is infinite", "Give a finite number; for no limit, write 1e30.")
+    return float(value)
 
 
 def _expression(value: object) -> float | str:
-    if isinstance(value, str) and value.strip() not in ("", "NA", "NaN", "nan"):
+    if isinstance(value, str) and value.strip() not in _MISSING:
         parse(value)
         return value
     return _number(value)
+
+
+def _name_or_number(value: Any) -> str | int:
+    if isinstance(value, str):
+        return value
+    if not _is_number(value) or not 0 <= value < 2**63 or value % 1:
+        raise Objection(f"{shorten(value)} is neither a name nor a whole number", "Give a name, or a number from 1.")
+    return math.floor(value)
 
 
 def _name(value: str) -> str:
@@ -44,6 +73,11 @@ def _name(value: str) -> str:
         rule = f"a name has 1 to {MOST_NAME_CHARACTERS} printable characters"
         raise Objection(f"{shorten(value)} is not allowed: {rule}", "Rename it.")
     return value
+
+
+def located(file: str, folder: Path) -> Path:
+    """Where a file is that a study in this folder names."""
+    return folder / os.path.expanduser(file)
 
 
 def whole(least: int, most: int) -> PlainValidator:
@@ -98,6 +132,8 @@ Number: TypeAlias = Annotated[float, PlainValidator(_number)]
 Expression: TypeAlias = Annotated[float | str, PlainValidator(_expression)]
 Identifier: TypeAlias = Annotated[str, AfterValidator(_name)]
 Identifiers: TypeAlias = Annotated[Sequence[Identifier], AfterValidator(distinct)]
+#: One of several things, by its name or by its number from 1.
+NameOrNumber: TypeAlias = Annotated[str | int, PlainValidator(_name_or_number)]
 Flag: TypeAlias = pydantic.StrictBool
 
 if TYPE_CHECKING:
@@ -130,7 +166,7 @@ class Spec(_Model):
         for key in given:
             if key not in cls.model_fields:
                 raise Objection(f"there is no key {shorten(key)}", suggest(str(key), cls.model_fields))
-        return _builtin(given, 0)
+        return builtin(given)
 
     @classmethod
     def _from(cls, given: Mapping[str, Any], source: str = "") -> Self:
@@ -147,27 +183,46 @@ class Spec(_Model):
 def plain(value: Any) -> Any:
     """A part of a study as TOML holds it."""
     if isinstance(value, Spec):
-        return {key: plain(item) for key, item in value if item is not None and item not in ((), {}, "")}
+        fields = type(value).model_fields
+        return {
+            key: plain(item)
+            for key, item in value
+            if item is not None and not (item in ((), {}, "") and item == fields[key].default)
+        }
     if isinstance(value, Mapping):
-        return {key: plain(item) for key, item in value.items()}
-    return [plain(item) for item in value] if isinstance(value, tuple | list) else value
+        return {key: plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, tuple | list):
+        return list(value) if _is_flat(value) else [plain(item) for item in value]
+    return value
 
 
-def _builtin(value: Any, depth: int) -> Any:
+def builtin(value: Any, depth: int = 0) -> Any:
     """Arrays and lists as tuples of Python's own numbers, so that nothing changes after it is checked."""
-    if value is None or type(value) in (float, int, str) or isinstance(value, Spec):
+    if isinstance(value, str):
+        # Half of a surrogate pair, as from a command line in another encoding, cannot be stored.
+        return value.encode(errors="replace").decode()
+    if type(value) is int and value.bit_length() > sys.float_info.max_exp:
+        return math.inf
+    if value is None or type(value) in _SCALARS or isinstance(value, Spec):
         return value
     if depth > MOST_NESTING:
         raise Objection(f"lists and tables are nested more than {MOST_NESTING} deep", "Check the brackets.")
     if isinstance(value, Mapping):
-        return {key: _builtin(item, depth + 1) for key, item in value.items()}
+        # Years, say, may name matrices.
+        return {str(key) if _is_number(key) else key: builtin(item, depth + 1) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if hasattr(value, "columns"):
-        return _builtin({str(name): value[name] for name in value.columns}, depth)
+        return builtin({str(name): value[name] for name in value.columns}, depth)
     if hasattr(value, "__array__"):
         value = (value if isinstance(value, np.ma.MaskedArray) else np.asarray(value)).tolist()
-    return tuple(_builtin(item, depth + 1) for item in value) if isinstance(value, list | tuple | range) else value
+    if isinstance(value, list | tuple | range):
+        return tuple(value if _is_flat(value) else (builtin(item, depth + 1) for item in value))
+    return value
+
+
+def _is_flat(values: Sequence[Any]) -> bool:
+    return set(map(type, values)) <= _SCALARS
 
 
 def _refusal(error: pydantic.ValidationError, source: str, separator: str) -> InputError:
@@ -183,26 +238,21 @@ def _refusal(error: pydantic.ValidationError, source: str, separator: str) -> In
     if first["type"] == "literal_error":
         choices = first["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
         return refuse(place, f"{shorten(first['input'])} is not a choice", suggest(str(first["input"]), choices))
-    wanted = {
-        "is_instance_of": "a list",
-        "sequence_str": "a list",
-        "dict_type": "a table",
-        "bool_type": "true or false",
-    }
-    if first["type"] in wanted:
-        return refuse(place, f"{shorten(first['input'])} is not {wanted[first['type']]}", "Give that.")
+    if first["type"] in _WANTED:
+        wanted, remedy = _WANTED[first["type"]]
+        return refuse(place, f"{shorten(first['input'])} is not {wanted}", remedy)
     return refuse(place, f"{shorten(first['input'])} is not allowed", f"{first['msg']}.")
 
 
 def _place(path: Sequence[str | int]) -> str:
+    """As in "model.survival, row 2, column 1" or "regimes, item 1, start"."""
+    parts = [part for part in path if part != "[key]"]
     text = ""
-    for k, part in enumerate(path):
+    for k, part in enumerate(parts):
+        follows_index = k > 0 and isinstance(parts[k - 1], int)
         if isinstance(part, int):
-            after_row, before_column = (
-                k and isinstance(path[k - 1], int),
-                any(isinstance(p, int) for p in path[k + 1 :][:1]),
-            )
-            text += f", {'column' if after_row else 'row' if before_column else 'item'} {part + 1}"
-        elif part != "[key]":
-            text += f"{', ' if k and isinstance(path[k - 1], int) else '.' * bool(k)}{part[:MOST_NAME_CHARACTERS]}"
+            precedes_index = k + 1 < len(parts) and isinstance(parts[k + 1], int)
+            text += f", {'column' if follows_index else 'row' if precedes_index else 'item'} {part + 1}"
+        else:
+            text += (", " if follows_index else "." if text else "") + part[:MOST_NAME_CHARACTERS]
     return text

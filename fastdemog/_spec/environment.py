@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Literal, Self, TypeAlias
 
 import numpy as np
 from pydantic import model_validator
 
-from fastdemog._errors import refuse
-from fastdemog._spec.base import Expression, Identifier, Identifiers, Number, Spec, either, whole
+from fastdemog._spec.base import Expression, Identifier, Identifiers, NameOrNumber, Number, Spec, either, located, whole
 from fastdemog._spec.expressions import Objection, names_in
 
 MOST_STEPS = 10**9
+MOST_CORRELATED = 300
 
 Square: TypeAlias = Sequence[Sequence[Expression]]
 ExpressionOrSquare: TypeAlias = Annotated[
@@ -22,6 +22,9 @@ ExpressionOrList: TypeAlias = Annotated[
     float | str | Sequence[float | str],
     either(lambda value: Sequence[Expression] if isinstance(value, tuple) else Expression),
 ]
+
+_BY_MOMENTS: list[tuple[str, ...]] = [("mean", "sd"), ("mean", "cv")]
+_FORMS: dict[str, list[tuple[str, ...]]] = {"bernoulli": [("mean",)], "uniform": [*_BY_MOMENTS, ("low", "high")]}
 
 
 class Distribution(Spec):
@@ -42,10 +45,7 @@ class Distribution(Spec):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         given = tuple(key for key in ("mean", "sd", "cv", "low", "high") if getattr(self, key) is not None)
-        forms: list[tuple[str, ...]] = (
-            [("mean",)] if self.distribution == "bernoulli" else [("mean", "sd"), ("mean", "cv")]
-        )
-        forms += [("low", "high")] * (self.distribution == "uniform")
+        forms = _FORMS.get(self.distribution, _BY_MOMENTS)
         if given not in forms:
             problem = f"a {self.distribution} distribution is not described by {', '.join(given) or 'its name alone'}"
             raise Objection(problem, f"Give {', or '.join(' and '.join(form) for form in forms)}.")
@@ -78,6 +78,9 @@ class Correlation(Spec):
         size = len(self.between)
         if size < 2:
             raise Objection("`between` has one name", "Name two or more rates.")
+        if size > MOST_CORRELATED:
+            problem = f"`between` has {size:,} names, above the limit of {MOST_CORRELATED}"
+            raise Objection(problem, "Let them share a few random drivers instead.")
         if isinstance(self.r, tuple) and [len(row) for row in self.r] != list(range(1, size)):
             if [len(row) for row in self.r] != [size] * size:
                 problem = f"`r` is neither {size} × {size} nor the rows below such a matrix's diagonal"
@@ -90,12 +93,12 @@ class Correlation(Spec):
 
     def _pairs(self) -> dict[tuple[str, str], float | str]:
         names, r = self.between, self.r
-        short = not isinstance(r, float | int | str) and len(r) < len(names)
-        return {
-            (names[a], names[b]): r if isinstance(r, float | int | str) else r[a - short][b]
-            for a in range(len(names))
-            for b in range(a)
-        }
+        pairs = [(a, b) for a in range(len(names)) for b in range(a)]
+        if isinstance(r, float | int | str):
+            return {(names[a], names[b]): r for a, b in pairs}
+        # The rows below the diagonal start with the second name's.
+        skipped = len(names) - len(r)
+        return {(names[a], names[b]): r[a - skipped][b] for a, b in pairs}
 
 
 def _agree(a: float | str, b: float | str) -> bool:
@@ -121,26 +124,27 @@ class Catastrophe(Spec):
 
 
 _ORDERS = Literal["resample", "given", "cycle"]
+_Order: TypeAlias = Annotated[
+    str | Sequence[str | int], either(lambda value: Sequence[NameOrNumber] if isinstance(value, tuple) else _ORDERS)
+]
 
 
 class Choice(Spec):
     """How each step picks one of several rows or matrices."""
 
     #: "resample" (the default), "given" (each once, in order), "cycle", or a list of them that repeats.
-    order: (
-        Annotated[str | Sequence[str | int], either(lambda v: Sequence[str | int] if isinstance(v, tuple) else _ORDERS)]
-        | None
-    ) = None
+    order: _Order | None = None
     probabilities: Sequence[Expression] | None = None
     #: A Markov chain. As in a projection matrix, the column is this step's and the row is the next step's.
     transitions: Square | None = None
     #: The chain's first state. Left out, it is drawn from the stationary distribution.
-    first: str | int | None = None
+    first: NameOrNumber | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
         given = [key for key in ("probabilities", "transitions") if getattr(self, key) is not None]
-        given += ["order"] * (self.order not in (None, "resample"))
+        if self.order not in (None, "resample"):
+            given.append("order")
         if len(given) > 1:
             raise Objection(f"`{given[0]}` and `{given[1]}` are both given", "Keep one of them.")
         if self.first is not None and self.transitions is None:
@@ -186,21 +190,6 @@ class Table(Choice):
             _equally_long(self.columns)
         return self
 
-    def _loaded(self, folder: Path, wanted: Sequence[str], place: str) -> Self:
-        """With the file's columns in it: those in `names`, and those that the study uses without defining them."""
-        if self.file is None:
-            return self
-        from fastdemog._readers.tables import read_table
-
-        table = read_table(folder / Path(self.file).expanduser(), sheet=self.sheet)
-        found = {name: column for name in wanted if (column := table.find(name)) is not None}
-        found |= {name: table.require(column) for name, column in self.names.items()}
-        if not found:
-            problem = f"the study uses no column of {self.file}, other than names that it defines itself"
-            raise refuse(place, problem, "Name the columns as the rates, or map them with `names`.")
-        columns = {name: table.numbers(column) for name, column in found.items()}
-        return self._with(file=None, sheet=None, names={}, columns=columns)
-
 
 class Posterior(Spec):
     """Parameters that each replicate takes together from one posterior draw.
@@ -216,7 +205,10 @@ class Posterior(Spec):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.file is None) == (self.draws is None) or (self.file is None) == bool(self.names):
+        if (bool(self.file), bool(self.names), self.draws is not None) not in (
+            (True, True, False),
+            (False, False, True),
+        ):
             raise Objection("a posterior has either `draws`, or a `file` with `names`", "Give one.")
         if self.draws is not None:
             _equally_long(self.draws)
@@ -227,8 +219,7 @@ class Posterior(Spec):
             return self
         from fastdemog._readers.draws import read_parameter_draws
 
-        paths: list[Any] = [
-            folder / Path(f).expanduser() for f in ([self.file] if isinstance(self.file, str) else self.file)
-        ]
+        files = [self.file] if isinstance(self.file, str) else self.file
+        paths = [located(file, folder) for file in files]
         draws = read_parameter_draws(paths[0] if len(paths) == 1 else paths, self.names)
         return self._with(file=None, names={}, draws=draws)

@@ -4,7 +4,6 @@ import ast
 import functools
 import math
 import re
-import warnings
 from dataclasses import dataclass
 
 from fastdemog._errors import shorten, suggest
@@ -19,6 +18,13 @@ FUNCTIONS = {
     "where": (3, 3),
 }
 _R_NAMES = {"ifelse": "where", "plogis": "logistic", "qlogis": "logit", "pmin": "min", "pmax": "max", "ln": "log"}
+_INSTEAD_OF = {
+    "=": "Compare with ==.",
+    "&": "Multiply comparisons.",
+    "|": "Use max() of comparisons.",
+    "×": "Write a product with *.",
+    "[": "Use round brackets, and put a name such as `S[1]` in backticks.",
+}
 _OPERATORS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -35,7 +41,7 @@ _OPERATORS: dict[type, str] = {
 }
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d][\w.]*)|`(?P<quoted>[^`]+)`
-    |'(?P<label>[^']*)'|"(?P<label2>[^"]*)"|(?P<symbol>\*\*|[<>=!]=|[-+*/^%<>(),−])|(?P<other>\S)""",
+    |'(?P<label>[^']*)'|"(?P<label2>[^"]*)"|(?P<symbol>\*\*|%%|[<>=!]=|[-+*/^%<>(),−])|(?P<other>\S)""",
     re.VERBOSE,
 )
 _SYNTAX = "Expressions have numbers, names, + - * / ** %, comparisons, brackets and functions such as exp()."
@@ -87,9 +93,7 @@ def parse(text: str) -> tuple[Term, ...]:
         raise Objection(problem, "Name its parts under [parameters] or [rates].")
     source, atoms = _with_placeholders(text)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            tree = ast.parse(source, mode="eval").body
+        tree = ast.parse(source, mode="eval").body
     except SyntaxError:
         remedy = "Look for a missing operator or bracket: a product needs *, and a name with spaces needs `backticks`."
         raise Objection(f"{shorten(text)} is not a whole expression", remedy) from None
@@ -114,14 +118,13 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, Term]]:
         kind = token.lastgroup or ""
         found = token[kind]
         if kind == "other":
-            remedy = {"=": "Compare with ==.", "&": "Multiply comparisons.", "|": "Use max() of comparisons."}
-            raise Objection(f"{shorten(text)} has the character {found!r}", remedy.get(found, _SYNTAX))
+            raise Objection(f"{shorten(text)} has the character {found!r}", _INSTEAD_OF.get(found, _SYNTAX))
         if kind == "symbol":
             depth += (found == "(") - (found == ")")
             if depth > MOST_BRACKETS:
                 problem = f"{shorten(text)} nests brackets more than {MOST_BRACKETS} deep"
                 raise Objection(problem, "Split it into named parts.")
-            pieces.append({"^": "**", "−": "-"}.get(found, found))
+            pieces.append({"^": "**", "%%": "%", "−": "-"}.get(found, found))
             continue
         if kind == "number" and math.isinf(float(found)):
             raise Objection(f"{shorten(found)} is too large a number", "Keep numbers below 1e308.")

@@ -52,6 +52,8 @@ class Scope:
     axes: Mapping[str, LabelAxis] = field(default_factory=dict)
     #: Names that exist but cannot be used here, each with the reason and the remedy.
     barred: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    #: Every name that the study defines, to suggest in place of a misspelt one.
+    defined: Sequence[str] = ()
     #: A broken check stops the run. A broken caution, which must hold per scenario, is a warning.
     checks: Checks | None = None
     cautions: Checks | None = None
@@ -83,20 +85,24 @@ class Scope:
             return self.values[name]
         if name in self.barred:
             raise refuse(place, f"{shorten(name)} {self.barred[name][0]}", self.barred[name][1])
-        remedy = suggest(name, [*self.values, *self.axes, *self.barred])
+        remedy = suggest(name, dict.fromkeys([*self.defined, *self.values, *self.axes, *self.barred]))
         raise refuse(place, f"{shorten(name)} is not defined under [parameters], [grid] or [rates]", remedy)
 
     def _call(self, function: str, arguments: Sequence[Node | LabelAxis | Label], place: str) -> Node:
         match function, arguments:
             case ("==" | "!=", [LabelAxis() as axis, Label(label)] | [Label(label), LabelAxis() as axis]):
-                # A label that the grid lacks is a slip, unless the axis was narrowed to one of its labels.
-                position = axis.labels.index(label) if label in axis.labels else -1
-                if position < 0 and len(axis.labels) > 1:
-                    raise refuse(
-                        place, f"the axis {axis.name} has no label {shorten(label)}", suggest(label, axis.labels)
-                    )
-                arguments = [axis.index, self.graph.node(position)]
+                arguments = [axis.index, self.graph.node(self._position(axis, label, place))]
         return _FUNCTIONS[function](*(_number(argument, place) for argument in arguments))
+
+    def _position(self, axis: LabelAxis, label: str, place: str) -> int:
+        if label in axis.labels:
+            return axis.labels.index(label)
+        problem, remedy = f"the axis {axis.name} has no label {shorten(label)}", suggest(label, axis.labels)
+        if len(axis.labels) > 1:
+            raise refuse(place, problem, remedy)
+        # The user may have cut the axis down, to look at one option.
+        self.warn(place, f"{problem}, so the two are never equal", remedy)
+        return -1
 
     def require(
         self, values: Sequence[Node], low: float, high: float, explain: Explanation, details: Sequence[Node] = ()
@@ -112,6 +118,10 @@ class Scope:
         if self.cautions is not None:
             known = [value if value.block is self.graph.scenarios else self.graph.node(low) for value in values]
             self.cautions.within(known, low, high, explain, details=details)
+
+    def warn(self, place: str, problem: str, remedy: str) -> None:
+        """A caution that applies to every scenario."""
+        self.caution([self.graph.node(1)], 0, 0, lambda *_: (place, problem, remedy))
 
     def bounded(self, expression: float | str, place: str, low: float, high: float, rule: str) -> Node:
         """An expression's value, which is required to be in a range that `rule` words: "from 0 to 1"."""

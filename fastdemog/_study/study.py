@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from typing import Annotated, Any
 
 import pydantic
-import tomli_w
 
 from fastdemog._analyses import ANALYSES
 from fastdemog._analyses.base import Analysis
 from fastdemog._engine.design import Design
 from fastdemog._spec.base import plain, registered
 from fastdemog._spec.expressions import Objection
+from fastdemog._spec.writing import toml_text
 
 
 def _analyses(given: Any) -> dict[str, Analysis]:
@@ -28,4 +28,4 @@ class Study(Design):
 
     def to_toml(self) -> str:
         """The study as a file, with every default written out."""
-        return tomli_w.dumps(plain(self))
+        return toml_text(plain(self))
