@@ -26,7 +26,6 @@ from fastdemog._tape.loops import Loop, Moments
 from fastdemog._variables import declare
 from fastdemog_kernels import covariance
 
-
 _CONTRIBUTION = declare_sampled(
     "variance_contribution", ("parameter",), "contribution to the variance of realised growth"
 )
