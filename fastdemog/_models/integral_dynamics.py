@@ -2,14 +2,14 @@
 
 import dataclasses
 import itertools
-from collections import ChainMap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 from fastdemog._errors import refuse, shorten
 from fastdemog._models.dynamics import LARGEST_ENTRY, Dynamics, Eigen
 from fastdemog._models.integral import IntegralModel, Kernel
-from fastdemog._models.integral_kernels import products
+from fastdemog._models.integral_cells import products
 from fastdemog._models.integral_links import Factor, Layout, Movement
 from fastdemog._models.power_iteration import MOST_ITERATIONS, dominant_vector
 from fastdemog._spec.scope import Scope
@@ -46,6 +46,23 @@ class _Route:
         return part
 
 
+class _Deferred(Sequence[Node]):
+    """Nodes that are built only if they are read."""
+
+    def __init__(self, build: Callable[[], list[Node]]) -> None:
+        self._build = build
+
+    @cached_property
+    def _nodes(self) -> list[Node]:
+        return self._build()
+
+    def __len__(self) -> int:
+        return len(self._nodes)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._nodes[index]
+
+
 class IntegralDynamics(Dynamics):
     has_matrix = False
 
@@ -58,30 +75,20 @@ class IntegralDynamics(Dynamics):
         self._known_routes: dict[tuple[Node, ...], list[_Route]] = {}
         self._eigens: dict[tuple[Node, ...], Eigen] = {}
 
-    def _at_points(self, values: Scope, functions: Sequence[str] = ()) -> list[Scope]:
-        """A scope for each cell, with the trait and some functions."""
-        scopes = []
-        for point in self._layout.points:
-            own: dict[str, Node] = {self._model.trait.name: self.graph.node(point)}
-            outer: Any = values.values
-            scopes.append(dataclasses.replace(values, values=ChainMap(own, outer)))
-            for name in functions:
-                own[name] = scopes[-1].evaluate(self._model.functions[name], f"model.functions.{name}")
-        return scopes
-
     def _routes(self, values: Scope) -> list[_Route]:
         key = tuple(values.values[name] for name in self.rates)
         if key not in self._known_routes:
-            scopes = self._at_points(values, self._model._function_order())
-            self._known_routes[key] = [self._route(k, scopes) for k in range(len(self._model.transitions))]
+            scope = self._layout.with_trait(values)
+            for name in self._model._function_order():
+                scope = scope.extended({name: scope.evaluate(self._model.functions[name], f"model.functions.{name}")})
+            self._known_routes[key] = [self._route(k, scope) for k in range(len(self._model.transitions))]
         return self._known_routes[key]
 
-    def _route(self, index: int, scopes: Sequence[Scope]) -> _Route:
+    def _route(self, index: int, scope: Scope) -> _Route:
         transition = self._model.transitions[index]
         sources, targets = self._spans[transition.from_stage], self._spans[transition.to_stage]
         largest = min(LARGEST_ENTRY, _LARGEST_PRODUCT ** (1 / len(transition.through)))
-        # Without the trait, nothing that is evaluated depends on it, so any cell's scope serves.
-        here = scopes[: len(sources)]
+        formulas, width = self._layout.formulas, len(sources)
         links: list[Factor | Movement] = []
         for number, link in enumerate(transition.through, 1):
             place = (
@@ -89,37 +96,44 @@ class IntegralDynamics(Dynamics):
                 f"through, item {number}"
             )
             if isinstance(link, Kernel):
-                links.append(Movement(self._layout, place, link, here))
-                here = scopes
+                links.append(Movement(self._layout, place, link, scope, width))
+                width = formulas.count
             else:
-                links.append(Factor(self._layout, place, link, [at.evaluate(link, place) for at in here], largest))
-        return _Route(sources, targets, links, len(here))
+                links.append(Factor(self._layout, place, link, formulas.cells(scope.evaluate(link, place)), largest))
+        return _Route(sources, targets, links, width)
 
     def _summed(self, parts: Sequence[tuple[range, Sequence[Node]]]) -> list[Node]:
-        terms = [[self.zero] for _ in self.cells]
+        terms: list[list[Node]] = [[] for _ in self.cells]
         for cells, nodes in parts:
             for cell, node in zip(cells, nodes, strict=True):
                 terms[cell].append(node)
-        return [fn.total(nodes) for nodes in terms]
+        return [fn.total(nodes or [self.zero]) for nodes in terms]
 
     def _project(self, values: Scope, vector: Sequence[Node]) -> list[Node]:
         return self._summed([(route.targets, route.forward(vector)) for route in self._routes(values)])
 
-    def project_back(self, rates: Sequence[Node], vector: Sequence[Node]) -> list[Node]:
+    def _project_back(self, rates: Sequence[Node], vector: Sequence[Node]) -> list[Node]:
         """Aᵀ v, for any vector v."""
         spared = products(vector, self.spared(rates))
         return self._summed([(route.sources, route.backward(spared)) for route in self._routes(self.scope(rates))])
 
+    def growth(self, rates: Sequence[Node], structure: Sequence[Node]) -> Node:
+        """From the column sums, so that derivatives by the cells need no kernel of their own."""
+        return fn.dot(self._project_back(rates, [self.graph.node(1)] * self.size), structure)
+
     def eigen(self, rates: Sequence[Node]) -> Eigen:
         if tuple(rates) not in self._eigens:
             right, unsettled = dominant_vector(self.graph, self.size, lambda vector: self.project(rates, vector))
-            left, _ = dominant_vector(self.graph, self.size, lambda vector: self.project_back(rates, vector))
             if not isinstance(unsettled.block, Loop):
                 problem = f"its structure is not yet stable after {MOST_ITERATIONS:,} steps"
                 remedy = "Look for stages or sizes that hardly mix, or give run.initial by stage."
                 self.constants.require([unsettled], 0, 0, lambda *_: ("model", problem, remedy))
-            scale = 1 / fn.dot(left, right)
-            self._eigens[tuple(rates)] = Eigen(self.growth(rates, right), right, [value * scale for value in left])
+
+            def left() -> list[Node]:
+                values, _ = dominant_vector(self.graph, self.size, lambda vector: self._project_back(rates, vector))
+                return products(values, [1 / fn.dot(values, right)] * self.size)
+
+            self._eigens[tuple(rates)] = Eigen(fn.total(self.project(rates, right)), right, _Deferred(left))
         return self._eigens[tuple(rates)]
 
     def spread(self, abundance: Sequence[Node]) -> list[Node]:
@@ -131,7 +145,8 @@ class IntegralDynamics(Dynamics):
         if stage not in self._model.initial_shape:
             return [self.graph.node(1 / len(self._spans[stage]))] * len(self._spans[stage])
         place, expression = f"model.initial_shape.{stage}", self._model.initial_shape[stage]
-        weights = [scope.evaluate(expression, place) for scope in self._at_points(self.constants)]
+        weights = self._layout.formulas.cells(self._layout.with_trait(self.constants).evaluate(expression, place))
+        weights = weights * (len(self._spans[stage]) // len(weights))
         total = fn.total(weights)
         self._layout.require(self.constants, weights, 0, LARGEST_ENTRY, place, "the value")
         self._layout.require(self.constants, [total], 1e-300, float("inf"), place, "the sum over the cells")
@@ -149,7 +164,9 @@ class IntegralDynamics(Dynamics):
 
     def check_survival(self, scope: Scope, rates: Sequence[Node], *, strictly: bool) -> None:
         """Here it is the mesh that can lose individuals, or make them."""
-        stable = [fn.where(fn.finite(share), share, 0.0) + _TRACE for share in self.eigen(rates).right]
+        if self._model.eviction != "warn" and self._model.rule != "midpoint":
+            return
+        stable = [share + _TRACE for share in self.eigen(rates).right]
         for route in self._routes(self.scope(rates)):
             part = stable[route.sources.start : route.sources.stop]
             for link in route.links:

@@ -1,17 +1,15 @@
 """Normal kernels as operations of a graph, with their transposes and derivatives."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from fastdemog._models.integral_cells import Formulas, products
 from fastdemog._tape import functions as fn
-from fastdemog._tape.graph import ADD, SUBTRACT, Graph, Instruction, Node, Operator
+from fastdemog._tape.graph import Graph, Instruction, Node, Operator
 from fastdemog_kernels import transition_tables, transitions
 from fastdemog_kernels.simd import LANES, VECTOR
-
-_MOST_TERMS = 64
-_SIGNS = (ADD, SUBTRACT)
 
 
 @dataclass(frozen=True)
@@ -104,75 +102,34 @@ _TABULATE = Operator(transition_tables.tabulate, cost=10.0)
 _BY_TABLE = Operator(transition_tables.apply_table, tangent=_table_tangent, cost=2.0)
 
 
-def products(left: Sequence[Node], right: Sequence[Node]) -> list[Node]:
-    return [a * b for a, b in zip(left, right, strict=True)]
-
-
-class Sharing:
-    """Tells which nodes are the same in all lanes. In a pilot run, not all of the scenario's block is."""
-
-    def __init__(self) -> None:
-        self._known: dict[Node, bool] = {}
-
-    def holds(self, node: Node) -> bool:
-        stack = [node]
-        while stack:
-            top = stack[-1]
-            if top in self._known:
-                stack.pop()
-            elif top.block is not top.graph.scenarios or not isinstance(top.source, Instruction):
-                self._known[top] = top.value is not None or top.data is not None or top is top.graph.scenario
-            elif unknown := [part for part in top.source.inputs if part not in self._known]:
-                stack += unknown
-            else:
-                self._known[top] = all(self._known[part] for part in top.source.inputs)
-        return self._known[node]
-
-    def split(self, sums: Sequence[Node], whole: Collection[Node]) -> tuple[list[Node], Node] | None:
-        """Sums as shared parts plus one shift, if they have that form. Nodes in `whole` are not taken apart."""
-        zero, parts, shifts = sums[0].graph.node(0), [], set()
-        for node in sums:
-            shared, shift, stack = zero, zero, [(node, ADD)]
-            for _ in range(_MOST_TERMS):
-                term, sign = stack.pop()
-                if self.holds(term):
-                    shared = term.graph.one(sign, shared, term)
-                elif term in whole or not isinstance(term.source, Instruction) or term.source.operator not in _SIGNS:
-                    shift = term.graph.one(sign, shift, term)
-                else:
-                    first, second = term.source.inputs
-                    stack += [(second, ADD if sign is term.source.operator else SUBTRACT), (first, sign)]
-                if not stack:
-                    break
-            parts.append(shared)
-            shifts.add(shift)
-            if stack or len(shifts) > 1:
-                return None
-        return parts, shifts.pop()
-
-
 class NormalKernel:
-    """Moves each source to the cells of a mesh, by a normal distribution with that source's mean and sd."""
+    """Moves each source to the cells of a mesh, by a normal distribution whose mean and sd are formulas.
 
-    def __init__(
-        self, mesh: Mesh, means: Sequence[Node], sds: Sequence[Node], sharing: Sharing, whole: Collection[Node] = ()
-    ) -> None:
-        self._mesh, self._means, self._sds = mesh, means, sds
-        #: The means as shared parts and a shift, where a table can serve.
+    Where neither depends on the trait, there is one source.
+    """
+
+    def __init__(self, mesh: Mesh, formulas: Formulas, mean: Node, sd: Node) -> None:
+        self._mesh, self._formulas, self._mean, self._sd = mesh, formulas, mean, sd
+        self.sources = formulas.count if formulas.varies(mean) or formulas.varies(sd) else 1
+        #: The mean as a shared formula and a shift, where a table can serve.
         self.split = None
-        if len(means) == mesh.cells and all(map(sharing.holds, sds)) and (split := sharing.split(means, whole)):
-            can_shift = len(set(sds)) == 1 and mesh.rule != transitions.INTEGRATED
+        if self.sources == mesh.cells and formulas.is_shared(sd) and (split := formulas.split(mean)):
+            can_shift = not formulas.varies(sd) and mesh.rule != transitions.INTEGRATED
             self.split = split if can_shift or split[1].value == 0 else None
 
+    def by_source(self, formula: Node) -> list[Node]:
+        values = self._formulas.cells(formula)
+        return values * (self.sources // len(values))
+
     def apply(self, vector: Sequence[Node], *, transposed: bool = False) -> list[Node]:
-        mesh = self._mesh
+        mesh, sds = self._mesh, self.by_source(self._sd)
         if self.split is None:
-            return _by_columns(mesh.node, vector, self._means, self._sds, (mesh.rule, 0, int(transposed)))
-        means, shift = self.split
+            return _by_columns(mesh.node, vector, self.by_source(self._mean), sds, (mesh.rule, 0, int(transposed)))
+        shared, shift = self.split
         payload = (mesh.rule, int(shift.value != 0), int(transposed))
         (table,) = shift.graph.apply(
             _TABULATE,
-            [mesh.node, *means, *self._sds],
+            [mesh.node, *self.by_source(shared), *sds],
             payload=payload,
             scratch=_scratch(mesh.cells),
             size=transition_tables.table_bytes(mesh.cells),

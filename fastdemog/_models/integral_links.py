@@ -9,7 +9,8 @@ import numpy as np
 from fastdemog._errors import shorten
 from fastdemog._models.dynamics import LARGEST_ENTRY
 from fastdemog._models.integral import IntegralModel, Kernel
-from fastdemog._models.integral_kernels import Mesh, NormalKernel, Sharing, mesh_of, products
+from fastdemog._models.integral_cells import Formulas, products
+from fastdemog._models.integral_kernels import Mesh, NormalKernel, mesh_of
 from fastdemog._spec.scope import Scope
 from fastdemog._tape import functions as fn
 from fastdemog._tape.graph import Graph, Node
@@ -26,10 +27,11 @@ class Layout:
     """A model's mesh in a graph."""
 
     def __init__(self, model: IntegralModel, graph: Graph) -> None:
-        self.model, self.sharing, trait = model, Sharing(), model.trait
+        self.model, trait = model, model.trait
         self.width = (trait.high - trait.low) / trait.cells
         edges = np.linspace(trait.low, trait.high, trait.cells + 1)
         self.points = (edges[:-1] + edges[1:]) / 2
+        self.formulas = Formulas(graph, self.points)
         sides = np.array([-1e300, trait.low, trait.high, 1e300])
         #: By distribution: the cells; and the three stretches below the mesh, on it and above it.
         self.meshes: dict[str, tuple[Mesh, Mesh]] = {
@@ -40,19 +42,22 @@ class Layout:
             for name, logarithmic in (("normal", False), ("lognormal", True))
         }
 
+    def with_trait(self, values: Scope) -> Scope:
+        """A scope whose expressions are formulas."""
+        self.formulas.know(values.values.values())
+        return values.extended({self.model.trait.name: self.formulas.trait})
+
     def where(self, cell: int, count: int) -> str:
         """For a message about one of `count` values."""
         return f" at {self.model.trait.name} = {self.points[cell]:.6g}" if count > 1 else ""
 
     def require(self, step: Scope, values: Sequence[Node], low: float, high: float, place: str, subject: str) -> None:
-        distinct = values[:1] if len(set(values)) == 1 else values
-
         def explain(cell: int, value: float, _: list[float]) -> tuple[str, str, str]:
-            found = f"{subject} is {value:.6g}{self.where(cell, len(distinct))}"
+            found = f"{subject} is {value:.6g}{self.where(cell, len(values))}"
             remedy = "Keep it in range over the whole mesh, with logistic(), exp() or max()."
             return place, f"{found}, but must be a number from {low:.3g} to {high:.3g}", remedy
 
-        step.require(distinct, low, high, explain)
+        step.require(values, low, high, explain)
 
 
 @dataclass(frozen=True)
@@ -62,11 +67,12 @@ class Factor:
     layout: Layout
     place: str
     expression: float | str
-    values: Sequence[Node]
+    #: One for each cell, or one for all.
+    values: list[Node]
     largest: float
 
     def forward(self, vector: Sequence[Node]) -> list[Node]:
-        return products(self.values, vector)
+        return products(self.values * (len(vector) // len(self.values)), vector)
 
     backward = forward
 
@@ -78,24 +84,18 @@ class Factor:
 class Movement:
     """Moves the trait by a kernel, with the model's correction for eviction."""
 
-    def __init__(self, layout: Layout, place: str, kernel: Kernel, scopes: Sequence[Scope]) -> None:
-        """`scopes` has one for each source."""
-        self._layout, self._place, self._sources = layout, place, len(scopes)
+    def __init__(self, layout: Layout, place: str, kernel: Kernel, scope: Scope, arriving: int) -> None:
+        """`arriving` is the number of cells before the move."""
+        self._layout, self._place, self._arriving, self._graph = layout, place, arriving, scope.graph
         self._logarithmic, self._eviction = kernel.distribution == "lognormal", layout.model.eviction
-        given = {key: [scope.evaluate(x, f"{place}, {key}") for scope in scopes] for key, x in kernel._given().items()}
-        # Where the next value does not depend on the present one, all sources move as one.
-        is_pooled = all(len(set(nodes)) == 1 for nodes in given.values())
-        self._given = {key: nodes[:1] if is_pooled else nodes for key, nodes in given.items()}
-        means, sds = self._given.values()
+        self._given = {key: scope.evaluate(text, f"{place}, {key}") for key, text in kernel._given().items()}
+        mean, sd = self._given.values()
         if self._logarithmic and kernel.mean is not None:
-            variances = [fn.log1p(fn.power(sd / mean, 2)) for mean, sd in zip(means, sds, strict=True)]
-            means = [fn.log(mean) - variance * 0.5 for mean, variance in zip(means, variances, strict=True)]
-            sds = [fn.sqrt(variance) for variance in variances]
-        self._means, self._sds, self._graph = means, sds, scopes[0].graph
-        cells, sides = layout.meshes[kernel.distribution]
-        named = set(scopes[0].values.values()).intersection(scopes[-1].values.values())
-        self._onto_cells = NormalKernel(cells, means, sds, layout.sharing, named)
-        self._onto_sides = NormalKernel(sides, means, sds, layout.sharing)
+            variance = fn.log1p(fn.power(sd / mean, 2))
+            mean, sd = fn.log(mean) - variance * 0.5, fn.sqrt(variance)
+        self._mean, self._sd = mean, sd
+        meshes = layout.meshes[kernel.distribution]
+        self._onto_cells, self._onto_sides = (NormalKernel(mesh, layout.formulas, mean, sd) for mesh in meshes)
 
     def _on_sides(self, *values: Node | float) -> list[Node]:
         """For each source, the mean of values that hold below the mesh, on it and above it."""
@@ -113,10 +113,11 @@ class Movement:
         if self._eviction == "ceiling" and self._layout.model.rule == "midpoint":
             pairs = zip(self._on_sides(0, 1, 0), self._masses, strict=True)
             return [fn.where(mass, inside / mass, 0.0) for inside, mass in pairs]
-        return [self._graph.node(1)] * len(self._means)
+        return [self._graph.node(1)] * self._onto_cells.sources
 
     def _pooled(self, vector: Sequence[Node]) -> Sequence[Node]:
-        return vector if len(vector) == len(self._means) else [fn.total(vector)]
+        """Where the next value does not depend on the present one, all cells move as one."""
+        return vector if len(vector) == self._onto_cells.sources else [fn.total(vector)]
 
     def forward(self, vector: Sequence[Node]) -> list[Node]:
         vector = self._pooled(vector)
@@ -130,19 +131,18 @@ class Movement:
         values = products(self._scales, self._onto_cells.apply(vector, transposed=True))
         if self._eviction == "ceiling":
             values = [a + b for a, b in zip(values, self._on_sides(vector[0], 0, vector[-1]), strict=True)]
-        return values * (self._sources // len(values))
+        return values * (self._arriving // len(values))
 
     def check(self, step: Scope) -> None:
-        layout, place = self._layout, self._place
-        (mean_key, means), (sd_key, sds) = self._given.items()
+        layout, place, cells = self._layout, self._place, self._layout.formulas.cells
+        (mean_key, mean), (sd_key, sd) = self._given.items()
         narrowest = _NARROWEST * (layout.width if sd_key == "sd" else 1)
-        layout.require(step, sds, narrowest, LARGEST_ENTRY, place, f"`{sd_key}`")
+        layout.require(step, cells(sd), narrowest, LARGEST_ENTRY, place, f"`{sd_key}`")
         if self._logarithmic and mean_key == "mean":
-            layout.require(step, means, 1 / LARGEST_ENTRY, LARGEST_ENTRY, place, "the lognormal's `mean`")
+            layout.require(step, cells(mean), 1 / LARGEST_ENTRY, LARGEST_ENTRY, place, "the lognormal's `mean`")
         else:
-            shared, shift = self._onto_cells.split or (means, self._graph.node(0))
-            for terms in (shared, [shift]):
-                layout.require(step, terms, -LARGEST_ENTRY, LARGEST_ENTRY, place, f"`{mean_key}`")
+            for term in self._onto_cells.split or [mean]:
+                layout.require(step, cells(term), -LARGEST_ENTRY, LARGEST_ENTRY, place, f"`{mean_key}`")
         if self._eviction == "truncate":
             self._require_mass(
                 step, self._masses, 'Widen the mesh, or use eviction = "ceiling" or rule = "integrated".'
@@ -162,7 +162,7 @@ class Movement:
         """Warn if the mesh fails too many of those who arrive at this kernel."""
         model, width, vector = self._layout.model, self._layout.width, self._pooled(arriving)
         total = fn.total(vector)
-        shares = [fn.where(total, cell / total, 0.0) for cell in vector]
+        shares = products(vector, [1 / total] * len(vector))
         who = "of those who pass through this kernel, at the mean rates and the stable structure"
 
         def evicted(_: int, share: float, sides: list[float]) -> tuple[str, str, str]:
@@ -177,7 +177,7 @@ class Movement:
             )
             return f"{self._place}, sd", problem, 'Raise model.trait.cells, or set model.rule = "integrated".'
 
-        # A value that is no number is for the checks to refuse.
+        # No one may arrive at all; and a value that is no number is for the checks to refuse.
         def known(share: Node) -> list[Node]:
             return [fn.where(fn.finite(share), share, 0.0)]
 
@@ -185,6 +185,6 @@ class Movement:
             below, _, above = self._onto_sides.apply(shares)
             scope.caution(known(below + above), -np.inf, MOST_EVICTED, evicted, [below, above])
         if model.rule == "midpoint":
-            sds = products(self._sds, list(map(fn.exp, self._means))) if self._logarithmic else self._sds
-            narrow = fn.dot(shares, [fn.less(sd, width * (1 - 1e-9)) for sd in sds])
+            sd = self._sd * fn.exp(self._mean) if self._logarithmic else self._sd
+            narrow = fn.dot(shares, self._onto_cells.by_source(fn.less(sd, width * (1 - 1e-9))))
             scope.caution(known(narrow), -np.inf, MOST_UNRESOLVED, unresolved)
