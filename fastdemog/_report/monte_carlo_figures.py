@@ -1,0 +1,111 @@
+"""The figures of a Monte Carlo LTRE."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fastdemog._report.monte_carlo_terms import Cells, Terms
+from fastdemog._report.parts import COLOURS, legend
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+MOST_CURVES = len(COLOURS)
+MOST_PANELS = 3
+_MOST_RATES = 12
+_PERCENT = "% of the variance"
+
+
+def bars(axes: "Axes", names: Sequence[str], values: np.ndarray, series: Sequence[str]) -> None:
+    """`values` is (names, series)."""
+    height, places = 0.8 / len(series), np.arange(len(names))
+    handles = [
+        axes.barh(places + (k + 0.5) * height - 0.4, column, height, color=COLOURS[k])
+        for k, column in enumerate(np.reshape(values, (len(names), len(series))).T)
+    ]
+    axes.set_yticks(places, [name.replace(" & ", " &\n") if len(name) > 34 else name for name in names], fontsize=8)
+    axes.invert_yaxis()
+    axes.axvline(0, color="0.3", linewidth=0.7)
+    axes.set_xlabel(_PERCENT)
+    legend(axes, handles, series, loc="lower right", fontsize=8)
+
+
+def _leading_rates(terms: Terms, most: int) -> np.ndarray:
+    sizes = np.diag(terms.shares.values[-1]).reshape(len(terms.lags), -1).sum(axis=0)
+    return np.sort(np.argsort(-sizes, kind="stable")[:most])
+
+
+def surfaces(terms: Terms, response: str, figure: "Figure") -> None:
+    part, lags = terms.part, terms.lags[:MOST_PANELS]
+    along = (part["surface_value"] - part["surface_centre"]).values
+    effects, rates = part["sensitivity_surface"].values[-1], _leading_rates(terms, MOST_CURVES)
+    spreads = np.array([row[-2] - row[1] for row in along[rates] if row[-2] > row[1]] or [1.0])
+    # Rates in unlike units cannot share an axis.
+    alike = spreads.max() <= 2.5 * np.median(spreads)
+    panels = figure.subplots(1, len(lags), sharey=True, squeeze=False)[0]
+    for lag, axes in zip(lags, panels, strict=True):
+        handles = []
+        for k, rate in enumerate(rates):
+            x = along[rate] if alike else along[rate] / (np.ptp(along[rate]) or 1)
+            handles += axes.plot(x, effects[lag, rate], color=COLOURS[k])
+            rug = np.full(len(x), 0.012 + 0.018 * k)
+            axes.plot(x, rug, "|", color=COLOURS[k], markersize=3, transform=axes.get_xaxis_transform())
+        axes.margins(y=0.22)
+        axes.set_title(f"Lag {lag}" if lag else "Direct (lag 0)")
+        axes.set_xlabel("rate less its mean" + ("" if alike else ", over its range"))
+    panels[0].set_ylabel(f"effect on {response}")
+    legend(figure, handles, [terms.rates[rate] for rate in rates], loc="outside lower center", ncols=4)
+
+
+def shares(terms: Terms, figure: "Figure") -> None:
+    left, right = figure.subplots(1, 2, width_ratios=[1.15, 1])
+    pairs = terms.shares.largest(12)
+    bars(left, [terms.shares.name(pair) for pair in pairs], np.array([terms.shares.of(p) for p in pairs]), terms.fits)
+    left.set_title("A. Largest variances and covariances")
+    rates = _leading_rates(terms, _MOST_RATES)
+    count, lags = len(terms.rates), len(terms.lags)
+    by_rate = terms.shares.values[-1].reshape(lags, count, lags, count).sum(axis=(0, 2))
+    correlation = terms.part["term_correlation"].values[0, :, 0]
+    for row, column in zip(*np.tril_indices(len(rates), -1), strict=True):
+        a, b = rates[row], rates[column]
+        if np.isfinite(r := correlation[a, b]):
+            colour = COLOURS[4] if r > 0 else COLOURS[1]
+            right.scatter(column, row, s=abs(r) * 3000 / max(len(rates), 4), color=colour, linewidths=0)
+            right.text(column, row, f"{round(2 * by_rate[a, b], 1) + 0:.1f}", ha="center", va="center", fontsize=7)
+    names = [terms.rates[rate] for rate in rates]
+    right.set_xticks(range(len(names) - 1), names[:-1], rotation=60, ha="right", fontsize=8)
+    right.set_yticks(range(1, len(names)), names[1:], fontsize=8)
+    right.set(xlim=(-0.6, max(len(names), 2) - 1.4), ylim=(max(len(names), 2) - 0.4, 0.4), title="B. Pairs of rates")
+
+
+def drivers(terms: Terms, figure: "Figure") -> None:
+    left, right = figure.subplots(1, 2, sharey=True)
+    origins, split = terms.by_origin(), terms.by_drivers()
+    pairs = origins.largest(6)
+    names = [origins.name(pair) for pair in pairs]
+    bars(left, names, np.array([origins.of(pair)[:2] for pair in pairs]), ["drivers", "unexplained"])
+    sources = split.largest(5, 0)
+    values = np.array([[Cells(origins.names, split.of(source)).of(pair) for source in sources] for pair in pairs])
+    bars(right, names, values, [split.name(source) for source in sources])
+    left.yaxis.set_inverted(True)
+    left.set_title("A. Drivers and the unexplained")
+    right.set_title("B. By driver")
+
+
+def residuals(terms: Terms, response: str, figure: "Figure") -> None:
+    from statistics import NormalDist
+
+    left, right = figure.subplots(1, 2, sharey=True)
+    fitted, errors = terms.part["pilot_fitted"].values, terms.part["pilot_residual"].values
+    handles = []
+    for x, y, colour in zip(fitted, errors, COLOURS, strict=False):
+        handles += left.plot(x, y, ".", color=colour, markersize=3, alpha=0.7)
+        ordered = np.sort(y[np.isfinite(y)])
+        scores = [NormalDist().inv_cdf((k + 0.5) / len(ordered)) for k in range(len(ordered))]
+        right.plot(scores, ordered, ".", color=colour, markersize=3)
+    left.axhline(0, color="0.3", linewidth=0.7)
+    left.set(xlabel=f"fitted {response}", ylabel="residual")
+    right.set_xlabel("normal quantile")
+    legend(right, handles, terms.fits, loc="upper left", markerscale=3)
