@@ -7,7 +7,6 @@ from fastdemog._engine.setting import per_stage
 from fastdemog._engine.simulation import Simulation
 from fastdemog._errors import refuse
 from fastdemog._tape import functions as fn
-from fastdemog._tape.graph import Node
 
 _LARGEST_WEIGHT = 1e30
 

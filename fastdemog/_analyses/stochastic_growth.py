@@ -38,12 +38,12 @@ class StochasticGrowth(Analysis):
         uncertain = bool(uncertain_names(simulation.design) or simulation.design.model._draws())
         results.reduced("batch_variance", if_persisted(simulation, _variance_by_batches(simulation)))
         results.derive([_GROWTH, _ERROR], functools.partial(_estimate, uncertain))
-        picker, inflation = small_noise.lone_picker(simulation), simulation.graph.node(1)
+        picker, inflation = small_noise.lone_picker(simulation), 1.0
         if self.divisor == "n-1":
             if picker is None or picker.count == 1:
                 problem = '"n-1" is for a study whose only noise is a choice among several matrices or rows of a table'
                 raise refuse("analysis.stochastic_growth.divisor", problem, "Remove it.")
-            inflation = 1 / (1 - fn.dot(picker.shares, picker.shares))
+            inflation = picker.count / (picker.count - 1)
         if uncertain:
             # Each replicate has a mean matrix of its own, and pooling them would pass parameters off as noise.
             value, *sums = [simulation.graph.node(math.nan)] * 4
@@ -51,7 +51,7 @@ class StochasticGrowth(Analysis):
             value, *sums = small_noise.simulated_moments(simulation)
         else:
             value, *sums = small_noise.exact_moments(simulation, picker)
-        results.constant("small_noise_reference", [value, inflation])
+        results.constant("small_noise_reference", [value, simulation.graph.node(inflation)])
         results.reduced("small_noise_sums", sums)
         results.derive([_MEAN_MATRIX, _SMALL_NOISE], _approximate)
 
