@@ -142,7 +142,9 @@ def _answer_of_one(one: _Scenario, event: str, steps: np.ndarray) -> list[str]:
 
 def _by_horizon(one: _Scenario, steps: np.ndarray) -> Table:
     places = np.unique(np.ceil(np.arange(1, 6) * len(steps) / 5).astype(int) - 1)
-    rows = [[int(steps[k]), _percent(one.curve[0, k]), _interval(one.curve[:, k])] for k in places]
+    rows: list[list[str | float]] = [
+        [int(steps[k]), _percent(one.curve[0, k]), _interval(one.curve[:, k])] for k in places
+    ]
     return Table("", ["by step", "risk", "95% interval"], rows)
 
 

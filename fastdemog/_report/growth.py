@@ -71,7 +71,9 @@ def _growth(result: "xarray.Dataset", parts: _Parts, study: Mapping[str, Any]) -
         f"{int((means < 0).sum()):,} of {len(means):,} scenarios."
     )
     extra = [name for name in _APPROXIMATIONS if name in result]
-    rows = [[name, _estimate(part), *(float(part[key]) for key in extra)] for name, part in parts]
+    rows: list[list[str | float]] = [
+        [name, _estimate(part), *(float(part[key]) for key in extra)] for name, part in parts
+    ]
     header = ["scenario", "log growth ± s.e.", *(["Tuljapurkar", "mean matrix"] if extra else [])]
     if count > FEW:
         plots.append(
@@ -157,7 +159,9 @@ def _elasticities(result: "xarray.Dataset", parts: _Parts, run: Mapping[str, Any
         for kind, stem in kinds.items():
             if not (leading := _leading(part, stem)):
                 continue
-            rows = [[label, slope, with_error(e[0], error), e[1], e[2]] for label, slope, e, error in leading]
+            rows: list[list[str | float]] = [
+                [label, slope, with_error(e[0], error), e[1], e[2]] for label, slope, e, error in leading
+            ]
             title = f"The largest elasticities by {kind}" + f": {name}" * bool(name)
             tables.append((number, Table(title, [kind, "sensitivity", "elasticity", "of the mean", "of the sd"], rows)))
             if not number:
