@@ -11,20 +11,28 @@ from fastdemog._variables import Variable
 if TYPE_CHECKING:
     import xarray
 
+#: Draws that are looked at to guess where a tail ends.
+_PROBES = 1024
 
-def interval(values: np.ndarray, level: float) -> np.ndarray:
-    """The ends of the equal-tailed interval of the finite values on the last axis, as R's and NumPy's quantiles."""
+
+def interval(values: np.ndarray, counts: np.ndarray, level: float) -> np.ndarray:
+    """The equal-tailed interval of the `counts` finite values on the last axis, as R's and NumPy's quantiles."""
     ends = np.full((2, *values.shape[:-1]), np.nan)
-    for place in np.ndindex(values.shape[:-1]):
-        is_finite = np.isfinite(column := values[place])
-        own = column.copy() if is_finite.all() else column[is_finite]
-        for side, chance in enumerate(((1 - level) / 2, (1 + level) / 2) if own.size else ()):
-            # One rank at a time is several times quicker than np.quantile, whose selection is not vectorised.
-            rank, fraction = divmod(chance * (own.size - 1), 1)
-            above = min(int(rank) + 1, own.size - 1)
-            own.partition(above)
-            below = own[: int(rank) + 1].max()
-            ends[(side, *place)] = below + fraction * (own[above] - below)
+    for place in map(tuple, np.argwhere(counts)):
+        column, chance = values[place], (1 - level) / 2
+        rank, fraction = divmod(chance * (counts[place] - 1), 1)
+        needed = int(min(rank + 2, counts[place]))
+        probes = column[:: len(column) // _PROBES + 1]
+        probes = np.sort(probes[np.isfinite(probes)])
+        depth = int(chance * len(probes) + 3 * (chance * len(probes)) ** 0.5) + 1
+        # Sorting only a little more than the tails is many times quicker than np.quantile.
+        low, high = (probes[depth], probes[-1 - depth]) if depth < len(probes) else (np.inf, -np.inf)
+        tails = column[np.flatnonzero((column <= low) | (column >= high))]
+        tails = np.sort(tails[np.isfinite(tails)])
+        if len(tails) < needed or tails[needed - 1] > low or tails[-needed] < high:
+            tails = np.sort(column[np.isfinite(column)])
+        for side, ordered in enumerate((tails, tails[::-1])):
+            ends[(side, *place)] = ordered[int(rank)] + fraction * (ordered[needed - 1] - ordered[int(rank)])
     return ends
 
 
@@ -48,7 +56,8 @@ def dataset_of(computed: Computed, *, has_draws: bool, level: float, attributes:
         coordinates["draw"] = np.arange(1, values.shape[-1] + 1)
         for reduction, reduced in reductions.items():
             add(reduction, reduced)
-        for side, end in zip(("lower", "upper"), interval(values, level), strict=True):
+        *_, counts = reductions.values()
+        for side, end in zip(("lower", "upper"), interval(values, counts, level), strict=True):
             description = f"{side} end of the {100 * level:g}% credible interval of {variable.name}"
             add(Variable(f"{variable.name}_{side}", variable.dims, description), end)
     for variable, values in summaries.items():

@@ -82,6 +82,11 @@ def analyse(
     trajectories = [Observed(dynamics, own, k * len(series[0].years)) for k, own in enumerate(series)]
     results = Results(setting.graph)
     _build(analysis, trajectories, results, notes)
+    if len(sources) == 1:
+        trajectories[0].record_growth(results)
+        # For every draw, these would more than double the result of a design that is not about single years.
+        if not has_draws or isinstance(analysis, SequentialLtre):
+            trajectories[0].record_yearly_growth(results)
     cautions = _watch_survival(trajectories, results)
     try:
         computed = run_draws(results, setting.checks.all, draws, threads or usable_cores())
@@ -119,7 +124,7 @@ def _notes_on(source: Source, series: Series) -> list[str]:
         for year in series.years[~series.abundance[0, :-1].any(axis=1)][:1]:
             problem = f"the population is 0 in {year}, so it has no structure and no growth rate"
             raise refuse(source.name, problem, "Leave out the years up to it, or from it on.")
-    if not np.isnan(series.abundance[0, -1, 0]):
+    if series.has_end:
         return list(series.notes)
     unknown = f"With no abundance in {series.years[-1] + 1}, remainders that need the last step's growth are NaN."
     return [*series.notes, unknown]
@@ -127,7 +132,7 @@ def _notes_on(source: Source, series: Series) -> list[str]:
 
 def _draw_count(series: Sequence[Series], notes: list[str]) -> int:
     """A table, or a single draw, is compared with every draw of the other."""
-    counts = [len(own.rates) for own in series if len(own.rates) > 1] or [1]
+    counts = [own.draws for own in series if own.draws > 1] or [1]
     if len(set(counts)) > 1:
         notes.append(f"Of {counts[0]:,} and {counts[1]:,} draws, the first {min(counts):,} of each are paired.")
     return min(counts)
@@ -139,7 +144,6 @@ def _build(analysis: Any, trajectories: Sequence[Observed], results: Results, no
         if only.loop.count < 2 and isinstance(analysis, VarianceLtre):
             raise refuse("variance_ltre", "the data have one step, and so no variance", "Give two or more years.")
         analysis._build(only, results)
-        only.record_growth(results)
         return
     first, second = trajectories
     if isinstance(analysis, PeriodLtre):
@@ -192,9 +196,11 @@ def _draws_left_out(
     """A caution for each cause. Refuses data that leave nothing."""
     values = next(values for variable, values in computed.per_draw.items() if variable.name in _MAIN)
     lost = np.flatnonzero(~np.isfinite(values).all(axis=tuple(range(values.ndim - 1))))
+    if not lost.size:
+        return []
     is_empty = np.zeros(len(lost), bool)
     for own in series:
-        is_empty |= ~own.abundance[lost % len(own.abundance), :-1].any(axis=2).all(axis=1)
+        is_empty |= ~own.abundance[lost % own.draws, :-1].any(axis=2).all(axis=1)
     cause, remedy = "growth is 0 or a sensitivity is not finite", "Look for rates at which the matrix has no slope."
     if isinstance(analysis, PeriodLtre) and analysis.method != "exact":
         cause = "a rate's mean or sd is 0 in one period only, or its mean changes sign (or else growth is 0)"

@@ -16,7 +16,7 @@ from fastdemog._variables import Variable
 from fastdemog_kernels.simd import LANES
 
 #: The rows of one unit of work stay in the second-level cache until they are transposed.
-_UNIT_BYTES = 512 << 10
+_UNIT_BYTES = 1 << 20
 _LEAST_UNIT = 4 * LANES
 
 

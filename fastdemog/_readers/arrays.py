@@ -92,12 +92,22 @@ class Arrays(Draws):
             raise refuse(self.source, f"{name} cannot be read ({error})", "Copy or save the file again.") from error
 
     def _values(self, elements: Sequence[Element]) -> NDArray[np.float64]:
-        values = np.empty((self.count, len(elements)))
-        for name in dict.fromkeys(element.variable for element in elements):
-            positions = {index: position for position, index in enumerate(self._variables[name].indices)}
-            own = {column: positions[one.index] for column, one in enumerate(elements) if one.variable == name}
-            values[:, list(own)] = self._flat(name)[:, list(own.values())]
-        return values
+        return np.hstack(self.blocks([[element] for element in elements]))
+
+    def blocks(self, groups: Sequence[Sequence[Element]]) -> list[NDArray[np.float64]]:
+        """Evenly spaced elements of one variable are a view of its array."""
+        self._check_size(sum(map(len, groups)))
+        names = dict.fromkeys(group[0].variable for group in groups)
+        flat = {name: self._flat(name) for name in names}
+        places = {name: {index: k for k, index in enumerate(self._variables[name].indices)} for name in names}
+        found = []
+        for group in groups:
+            name = group[0].variable
+            own = [places[name][element.index] for element in group]
+            even = range(own[0], own[-1] + 1, max(own[1] - own[0], 1) if own[1:] else 1)
+            chosen = slice(even.start, even.stop, even.step) if own == list(even) else own
+            found.append(flat[name][:, chosen].astype(np.float64, copy=False))
+        return found
 
     def place(self, draw: int, element: Element) -> str:
         return f"{self.source}, draw {draw + 1}, {element}" if self.has_draws else f"{self.source}, {element}"

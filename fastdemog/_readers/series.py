@@ -16,19 +16,41 @@ from fastdemog._readers.series_table import holds_years, table_tracks
 from fastdemog._readers.sources import Opened, open_data
 from fastdemog._readers.tracks import FIRST_YEAR_OPTION, Request, Track, Tracks
 
+_INFINITY_BITS = np.float64(np.inf).view(np.uint64)
+
 
 @dataclass(frozen=True)
 class Series:
-    """`rates` is (draws, steps, rates) and `abundance` (draws, steps + 1, stages); a table has one draw.
+    """Each rate is (draws, steps), and each stage (draws, steps + 1) or, without the last abundance, (draws, steps).
 
-    The last year of `abundance` is NaN when the data do not have it. `years` labels the start of each step.
+    A table has one draw. They may be views of a user's arrays, since a copy would cost more than the LTRE.
     """
 
-    rates: NDArray[np.float64]
-    abundance: NDArray[np.float64]
+    by_rate: Sequence[NDArray[np.float64]]
+    by_stage: Sequence[NDArray[np.float64]]
+    #: The label of each step's start.
     years: NDArray[np.int64]
     has_draws: bool
     notes: tuple[str, ...]
+
+    @property
+    def draws(self) -> int:
+        return len(self.by_stage[0])
+
+    @property
+    def has_end(self) -> bool:
+        return self.by_stage[0].shape[1] > len(self.years)
+
+    @property
+    def rates(self) -> NDArray[np.float64]:
+        """A copy, as (draws, steps, rates)."""
+        return np.moveaxis(np.reshape(self.by_rate, (-1, self.draws, len(self.years))), 0, -1)
+
+    @property
+    def abundance(self) -> NDArray[np.float64]:
+        """A copy, as (draws, steps + 1, stages), with NaN for a last year that the data lack."""
+        padding = ((0, 0), (0, 0 if self.has_end else 1), (0, 0))
+        return np.pad(np.stack(self.by_stage, axis=-1), padding, constant_values=np.nan)
 
 
 def _tracks(opened: Opened, request: Request, *, years_are_given: bool) -> Tracks:
@@ -48,7 +70,12 @@ def _tracks(opened: Opened, request: Request, *, years_are_given: bool) -> Track
 
 def _covered(source: str, name: str, tracks: list[Track]) -> range:
     """From the first to the last year in which any of the tracks has a value."""
-    years = [track.years[year] for track in tracks for year in np.flatnonzero(~np.isnan(track.values).all(axis=0))]
+    years = [
+        year
+        for track in tracks
+        for year, values in zip(track.years, track.values.T, strict=True)
+        if not (np.isnan(values[0]) and np.isnan(values).all())
+    ]
     if not years:
         raise refuse(source, f"{name} has no values", "Fill it in; a missing value is never read as 0.")
     return range(min(years), max(years) + 1)
@@ -97,6 +124,10 @@ def _window(track: Track, years: range, source: str, *, is_abundance: bool) -> N
             source, f"{track.name} covers fewer years than the other stages", "Save every stage in every year."
         )
     values = track.values[:, start : start + len(years)]
+    whole = np.broadcast_to(values, (len(values), len(years)))
+    # One pass settles the usual case: read as integers, negative numbers and NaN are above infinity.
+    if values.view(np.uint64).max() < _INFINITY_BITS:
+        return whole
     bad = ~np.isfinite(values)
     if is_abundance:
         bad |= values < 0
@@ -112,7 +143,7 @@ def _window(track: Track, years: range, source: str, *, is_abundance: bool) -> N
         if np.isinf(value):
             raise refuse(place, "the value is infinite", "Give a finite number.")
         raise refuse(place, f"the abundance {value:g} is negative", "Give abundance on its natural scale, from 0 up.")
-    return values
+    return whole
 
 
 def _has_year(track: Track, year: int) -> bool:
@@ -134,15 +165,10 @@ def _assemble(tracks: Tracks, labels: NDArray[np.int64] | None) -> Series:
     present = range(min(years.start for years in extents), max(years.stop for years in extents))
     shift = _label_shift(labels, present, steps)
 
-    draws = len(tracks.stages[0].values)
-    rates = np.empty((draws, len(steps), len(tracks.rates)))
-    for position, track in enumerate(tracks.rates):
-        rates[:, :, position] = _window(track, steps, source, is_abundance=False)
+    rates = [_window(track, steps, source, is_abundance=False) for track in tracks.rates]
     has_end = all(_has_year(track, steps.stop) for track in tracks.stages)
     counts = range(steps.start, steps.stop + has_end)
-    abundance = np.full((draws, len(steps) + 1, len(tracks.stages)), np.nan)
-    for position, track in enumerate(tracks.stages):
-        abundance[:, : len(counts), position] = _window(track, counts, source, is_abundance=True)
+    abundance = [_window(track, counts, source, is_abundance=True) for track in tracks.stages]
 
     notes = list(dict.fromkeys(tracks.notes))
     if labels is not None and shift and present.start != 1:

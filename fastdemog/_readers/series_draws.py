@@ -220,9 +220,7 @@ def draw_tracks(draws: Draws, request: Request) -> Tracks:
         [selection.elements[year,] for year in own] or [selection.elements[()]]
         for selection, own in zip(selections, years, strict=True)
     ]
-    # One request, so that a large file is read once.
-    values = draws.values([element for own in elements for element in own])
-    blocks = np.split(values, np.cumsum([len(own) for own in elements])[:-1], axis=1)
+    blocks = draws.blocks(elements)
 
     def track(selection: Selection, own_years: list[int], own: list[Element], block: NDArray[np.float64]) -> Track:
         first_year = own_years[0] + (0 if selection.axes[0].is_labelled else offset) if own_years else None

@@ -70,6 +70,12 @@ class Draws(ABC):
         self._check_size(len(elements))
         return self._values(elements)
 
+    def blocks(self, groups: Sequence[Sequence[Element]]) -> list[NDArray[np.float64]]:
+        """The values of each group of elements, all of one variable. They are not to be written to."""
+        # One request, so that a large file is read once.
+        values = self.values([element for group in groups for element in group])
+        return np.split(values, np.cumsum([len(group) for group in groups])[:-1], axis=1)
+
     def _check_size(self, elements: int) -> None:
         if self.count * elements > limits.VALUES:
             raise refuse(
