@@ -8,6 +8,7 @@ import numpy as np
 from fastdemog._report import koons_figures as figures
 from fastdemog._report.parts import Plot, Section, Table
 from fastdemog._report.scenarios import grid_axes, standard_error, stored_study
+from fastdemog._report.wording import with_error
 from fastdemog._study.loading import load_study
 from fastdemog._study.study import Study
 
@@ -124,8 +125,7 @@ def _errors(result: "Dataset", focus: dict[str, float], is_comparable: bool) -> 
     errors = {name: (standard_error(result, name) ** 2).sum(_AVERAGED, skipna=False) ** 0.5 / count for name in _ERRORS}
 
     def estimate(name: str, **where: float) -> str:
-        mean, error = float(means[name].sel(where)), float(errors[name].sel(where))
-        return "–" if np.isnan(mean) else f"{mean:.4f}" + ("" if np.isnan(error) else f" ± {max(error, 1e-4):.4f}")
+        return with_error(means[name].sel(where), errors[name].sel(where))
 
     rows = []
     for buffered in sorted(result["buffered"].values.tolist(), reverse=True):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastdemog._errors import listing
 from fastdemog._mortality.posterior import covariates_of, ranked_models
-from fastdemog._report.parts import COLOURS, Plot, Section, Table
+from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,9 +121,13 @@ def _curves(result: "Dataset", order: list[str], name: str) -> Section:
     if np.isinf(result["remaining_life_expectancy"].sel(model=best).values).any():
         notes.append("Life expectancy is infinite where the hazard falls towards 0 beyond the ages observed.")
     others = [[model, *row] for model in order for row in _expectancies(result, model)]
+    remaining = [
+        f"{median:.3g} (95% interval {low:.3g} to {high:.3g})" + (f" for {group}" if len(groups) > 1 else "")
+        for group, _, _, median, low, high in _expectancies(result, best)
+    ]
     return Section(
         f"Life expectancy under {name}",
-        [f"The mean length of life that remains at age {result.attrs['minimum_age']:g}."],
+        [f"The mean length of life that remains at age {result.attrs['minimum_age']:g} is {listing(remaining, 4)}."],
         [Table("", header, _expectancies(result, best))],
         plots,
         notes,
@@ -159,7 +163,7 @@ def _draw(result: "Dataset", model: str, groups: list[str], figure: "Figure") ->
     left.set(xlabel="Age", ylabel="Hazard", xlim=ages[[0, -1]], ylim=(0, 1.15 * max(tops) or 1))
     right.set(xlabel="Age", ylabel="Survivorship", xlim=ages[[0, -1]], ylim=(0, 1.02))
     if result.sizes["group"] > 1:
-        right.legend([line for line in right.lines if line.get_gid()], groups, frameon=False)
+        legend(right, [line for line in right.lines if line.get_gid()], groups)
 
 
 def _band(axes: "Axes", ages: np.ndarray, values: np.ndarray, colour: str) -> None:

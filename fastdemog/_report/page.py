@@ -2,8 +2,6 @@
 
 import base64
 import importlib.resources
-import numbers
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +12,7 @@ from fastdemog._report.figures import named_sections
 from fastdemog._report.files import FilePath, Result, check_target, opened, whole_file
 from fastdemog._report.parts import Section, Table
 from fastdemog._report.scenarios import scenario_count, stored_study
-from fastdemog._report.terminal import cell_text
+from fastdemog._report.terminal import cell_text, number_columns
 from fastdemog._store.outputs import real_path
 
 if TYPE_CHECKING:
@@ -25,7 +23,6 @@ _PAGE_DPI, _PRINT_DPI = 180, 300
 _TITLES = {"run": "A simulated population", "ltre": "Transient LTRE", "mortality": "Age-specific mortality"}
 #: A study can hold its data, and a browser is slow to lay out megabytes of text.
 _LONGEST_STUDY = 200_000
-_NUMBER = re.compile(r"[-+−<>≤≥]? ?[0-9.].*|–|")
 
 
 def report(
@@ -82,7 +79,7 @@ def _page(result: "xarray.Dataset", sections: Sequence[Section], images: Mapping
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters |= {"cell": cell_text, "number_columns": _number_columns}
+    environment.filters |= {"cell": cell_text, "number_columns": number_columns}
     template = importlib.resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     study: dict[str, Any] = {}
     # Only the title depends on it.
@@ -100,13 +97,6 @@ def _page(result: "xarray.Dataset", sections: Sequence[Section], images: Mapping
         study=result.attrs["study"][:_LONGEST_STUDY],
         study_is_cut=len(result.attrs["study"]) > _LONGEST_STUDY,
     )
-
-
-def _number_columns(table: Table) -> list[bool]:
-    return [
-        all(isinstance(row[column], numbers.Real) or _NUMBER.fullmatch(str(row[column])) for row in table.rows)
-        for column in range(len(table.header))
-    ]
 
 
 def _caution(attributes: Mapping[str, Any]) -> str:
@@ -128,7 +118,7 @@ def _caution(attributes: Mapping[str, Any]) -> str:
 def _provenance(result: "xarray.Dataset") -> dict[str, str]:
     attributes = result.attrs
     facts = {"Result file": Path(result.encoding.get("source", "")).name, "Command": attributes.get("command", "")}
-    facts["Seed"] = str(attributes.get("seed", ""))
+    facts |= {"Data": attributes.get("data", ""), "Seed": str(attributes.get("seed", ""))}
     if "replicates" in attributes:
         count = scenario_count(result)
         facts["Replicates"] = f"{attributes['replicates']:,}" + (f" in each of {count:,} scenarios" * (count > 1))

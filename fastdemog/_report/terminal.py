@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import re
 import textwrap
 from collections.abc import Iterable
 
@@ -10,6 +11,8 @@ import click
 from fastdemog._report.parts import Section, Table
 
 _WIDTH = 100
+#: A cell that starts with a number, such as "0.5 ± 0.1", or is empty.
+_NUMBER = re.compile(r"[-+−<>≤≥]? ?[0-9.].*|–|")
 
 
 def cell_text(value: object) -> str:
@@ -22,6 +25,14 @@ def cell_text(value: object) -> str:
     if abs(number) < 1e15 and (number.is_integer() or abs(number) >= 1e4):
         return f"{number + 0.0:,.0f}" if abs(number) >= 1e4 else f"{number + 0.0:.0f}"
     return f"{number:.4g}"
+
+
+def number_columns(table: Table) -> list[bool]:
+    """Which columns to align on the right."""
+    return [
+        all(isinstance(row[column], numbers.Real) or _NUMBER.fullmatch(str(row[column])) for row in table.rows)
+        for column in range(len(table.header))
+    ]
 
 
 def print_sections(sections: Iterable[Section]) -> None:
@@ -42,9 +53,9 @@ def _table_lines(table: Table) -> list[str]:
     cells = [[str(name) for name in table.header], *([cell_text(value) for value in row] for row in table.rows)]
     columns = range(len(table.header))
     widths = [max(len(row[k]) for row in cells) for k in columns]
-    is_text = [all(isinstance(row[k], str) for row in table.rows) for k in columns]
+    is_number = number_columns(table)
     lines = [
-        "  ".join(row[k].ljust(widths[k]) if is_text[k] else row[k].rjust(widths[k]) for k in columns).rstrip()
+        "  ".join(row[k].rjust(widths[k]) if is_number[k] else row[k].ljust(widths[k]) for k in columns).rstrip()
         for row in cells
     ]
     return [table.title, *lines] if table.title else lines

@@ -50,7 +50,7 @@ def test_the_page_is_in_order_self_contained_and_escaped(stored, tmp_path, awkwa
     page = Page(tmp_path / "r.html")
     assert not page.tags & {"b", "script", "link"}
     assert {link[:5] for link in page.links} == {"#sect", "data:"}
-    order = [STUDY["title"], "The answer.", "=1+1", "Figure 2.", "Provenance", "20 in each of 2", "[rates.s]"]
+    order = [STUDY["title"], "The answer.", "=1+1", "Figure 2.", "Provenance", "20 in each of 2", "[rates]"]
     places = [page.text.index(text) for text in order]
     assert places == sorted(places)
 
