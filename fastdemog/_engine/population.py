@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from fastdemog._models.dynamics import Dynamics, two_by_two
+from fastdemog._models.dynamics import Dynamics, Step, step_from
 from fastdemog._tape import functions as fn
 from fastdemog._tape.graph import Node, Operator
-from fastdemog_kernels import abundance, two_stage
+from fastdemog_kernels import abundance
 
 _SETTLE = Operator(abundance.settle, "pairwise")
 _SCALE_OF = Operator(abundance.scale_of, "any")
-_STEP_OF_TWO = Operator(two_stage.step_of_two, "pairwise")
 
 
 @dataclass(frozen=True)
@@ -54,14 +53,14 @@ class Move:
 
 def settle(before: Population, counts: Sequence[Node]) -> Move:
     """The move to new counts, which are on the scale of the old."""
-    *after, total = before.total.graph.apply(_SETTLE, [before.total, before.exponent, *counts], len(counts) + 3)
-    share = 1 / before.total
-    return Move(population_of(after), total * share, [count * share for count in before.counts])
+    settled = before.total.graph.apply(_SETTLE, [before.total, before.exponent, *counts], len(counts) + 3)
+    return _move(step_from(before.nodes, settled))
 
 
 def project(dynamics: Dynamics, rates: Sequence[Node], before: Population) -> Move:
-    if dynamics.size == 2 and dynamics.has_matrix and dynamics.closed_form:
-        entries = two_by_two(dynamics.matrix(rates).entries, dynamics.zero)
-        found = dynamics.graph.apply(_STEP_OF_TWO, [*before.nodes, *entries], 7)
-        return Move(population_of(found[:4]), found[4], found[5:])
-    return settle(before, dynamics.project(rates, before.counts))
+    fused = dynamics.fused_step(rates, before.nodes)
+    return settle(before, dynamics.project(rates, before.counts)) if fused is None else _move(fused)
+
+
+def _move(step: Step) -> Move:
+    return Move(population_of(step.population), step.growth, step.structure)

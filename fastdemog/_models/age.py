@@ -13,14 +13,14 @@ from fastdemog._models.age_dynamics import AGE, LARGEST_FECUNDITY, AgeDynamics, 
 from fastdemog._models.age_mortality import Mortality
 from fastdemog._models.base import Model
 from fastdemog._models.dynamics import Dynamics
-from fastdemog._spec.base import Expression, Identifier, Spec, either, whole
+from fastdemog._spec.base import Expression, Identifier, Spec, either, located, whole
 from fastdemog._spec.environment import ExpressionOrList
 from fastdemog._spec.expressions import Objection, names_in
 from fastdemog._spec.scope import LabelAxis, Scope
 from fastdemog._tape.graph import Node
 from fastdemog._tape.tables import choose
 
-OLDEST = 1000
+MOST_AGE = 1000
 
 _Link = Literal["logit", "hazard"]
 _Adults = Literal["by-age", "pooled"]
@@ -53,7 +53,7 @@ def _or_axis(plain: Any, by_axis: type[_Axis]) -> Any:
 _Curve: TypeAlias = Annotated[
     float | str | Sequence[float | str] | Mapping[str, Any] | _Curves, _or_axis(ExpressionOrList, _Curves)
 ]
-_Age: TypeAlias = Annotated[int, whole(0, OLDEST)]
+_Age: TypeAlias = Annotated[int, whole(0, MOST_AGE)]
 
 
 class AgeModel(Model):
@@ -65,7 +65,7 @@ class AgeModel(Model):
 
     kind: Literal["age"] = "age"
     #: Left out, it is that of the lists.
-    last_age: Annotated[int, whole(1, OLDEST)] | None = None
+    last_age: Annotated[int, whole(1, MOST_AGE)] | None = None
     #: Whether survivors of the last age stay in it, or there are none.
     last_class: Literal["open", "closed"] = "open"
     #: The first age that reproduces. Left out, it is that of the list.
@@ -105,8 +105,8 @@ class AgeModel(Model):
         return self
 
     def _check_ages(self) -> None:
-        if not 1 <= self._last_age <= OLDEST:
-            raise Objection(f"the last age is not known to be from 1 to {OLDEST:,}", "Give `last_age`.")
+        if not 1 <= self._last_age <= MOST_AGE:
+            raise Objection(f"the last age is not known to be from 1 to {MOST_AGE:,}", "Give `last_age`.")
         for key, values in self._lists():
             if len(values) != self._last_age + 1:
                 problem = f"`{key}` has {len(values)} values, but the ages are 0 to {self._last_age}"
@@ -178,7 +178,7 @@ class AgeModel(Model):
             return self
         from fastdemog._models.age_table import read_life_table
 
-        source = folder / Path(table).expanduser() if isinstance(table, str) else table
+        source = located(table, folder) if isinstance(table, str) else table
         schedules = read_life_table(source, with_reproduction=getattr(self, self._reproduction) is None)
         return self._from({**dict(self), **schedules, "life_table": None}, "model")
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fastdemog._errors import shorten
-from fastdemog._models.dynamics import Dynamics, Eigen, Matrix
+from fastdemog._models.dynamics import Dynamics, Eigen, Matrix, Step, step_from
 from fastdemog._spec.scope import Scope
 from fastdemog._tape import functions as fn
 from fastdemog._tape.graph import Node, Operator
@@ -20,6 +20,7 @@ _LARGEST_SURVIVAL_SHOCK = 700
 
 _SURVIVAL = {"logit": Operator(ages.logit_survival, cost=0.2), "hazard": Operator(ages.hazard_survival, cost=0.3)}
 _STEP = Operator(ages.leslie_step)
+_SETTLED_STEP = Operator(ages.settled_leslie_step, "pairwise")
 _EULER_LOTKA = Operator(ages.euler_lotka, cost=5.0)
 
 
@@ -125,9 +126,15 @@ class AgeDynamics(Dynamics):
     def project(self, rates: Sequence[Node], vector: Sequence[Node]) -> list[Node]:
         if self._is_differentiated([*rates, *vector]):
             return super().project(rates, vector)
+        return self._apply(_STEP, rates, vector, self.size)
+
+    def fused_step(self, rates: Sequence[Node], population: Sequence[Node]) -> Step:
+        return step_from(population, self._apply(_SETTLED_STEP, rates, population, self.size + 3))
+
+    def _apply(self, operator: Operator, rates: Sequence[Node], state: Sequence[Node], outputs: int) -> list[Node]:
         own = self.vital_rates(rates)
-        inputs = [*vector, *own.survival, *own.fecundity, own.factor]
-        return list(self.graph.apply(_STEP, inputs, self.size, payload=[lane_mask(own.fecundity)]))
+        inputs = [*state, *own.survival, *own.fecundity, own.factor]
+        return list(self.graph.apply(operator, inputs, outputs, payload=[lane_mask(own.fecundity)]))
 
     def eigen(self, rates: Sequence[Node]) -> Eigen:
         own = self.vital_rates(rates)

@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from fastdemog._errors import listing, shorten, suggest
 from fastdemog._mortality.families import MODELS, cumulative_hazard_formula, family_of
-from fastdemog._spec.base import Expression, Identifier, Number, Spec
+from fastdemog._spec.base import Expression, Identifier, Number, Spec, located
 from fastdemog._spec.expressions import Objection
 from fastdemog._spec.scope import Scope
 from fastdemog._tape import functions as fn
@@ -74,7 +74,7 @@ class Mortality(Spec):
             return self
         from fastdemog._mortality.posterior import posterior_draws
 
-        path = folder / Path(self.fit).expanduser()
+        path = located(self.fit, folder)
         found = posterior_draws(path, model=self.model, group=self.group, covariates=self.covariates)
         draws = found.draws | ({_FACTOR: found.hazard_factor} if np.any(found.hazard_factor != 1) else {})
         return self._with(

@@ -20,6 +20,7 @@ ROUNDING = 1e-6
 
 _DOMINANT = Operator(eigen.dominant, cost=10.0)
 _DOMINANT_OF_TWO = Operator(two_stage.dominant_of_two, cost=0.2)
+_STEP_OF_TWO = Operator(two_stage.step_of_two, "pairwise")
 
 #: The entries that can be non-zero, by (row, column).
 Entries: TypeAlias = Mapping[tuple[int, int], Node]
@@ -46,6 +47,21 @@ class Eigen:
     right: Sequence[Node]
     #: Its product with `right` is 1.
     left: Sequence[Node]
+
+
+@dataclass(frozen=True)
+class Step:
+    #: After the step: the total, the exponent of its scale, and the counts.
+    population: Sequence[Node]
+    growth: Node
+    #: At the start of the step.
+    structure: Sequence[Node]
+
+
+def step_from(population: Sequence[Node], settled: Sequence[Node]) -> Step:
+    """From a population to the outputs of `abundance.settle`."""
+    share = 1 / population[0]
+    return Step(settled[:-1], settled[-1] * share, [count * share for count in population[2:]])
 
 
 def multiply(entries: Entries, vector: Sequence[Node]) -> list[Node]:
@@ -147,6 +163,13 @@ class Dynamics:
             cell * share
             for cell, share in zip(self._project(self.scope(rates), vector), self.spared(rates), strict=True)
         ]
+
+    def fused_step(self, rates: Sequence[Node], population: Sequence[Node]) -> Step | None:
+        """Projecting and settling a population, if one operation does both."""
+        if self.size != 2 or not self.has_matrix or not self.closed_form:
+            return None
+        found = self.graph.apply(_STEP_OF_TWO, [*population, *two_by_two(self.matrix(rates).entries, self.zero)], 7)
+        return Step(found[:4], found[4], found[5:])
 
     def growth(self, rates: Sequence[Node], structure: Sequence[Node]) -> Node:
         return fn.total(self.project(rates, structure))

@@ -3,8 +3,9 @@
 A `lanes` operand is -1, or 0 for schedules that all lanes share: reading only their first vector spares the cache.
 """
 
+from fastdemog_kernels.abundance import shift_of
 from fastdemog_kernels.compiling import leaf, operation
-from fastdemog_kernels.elementary import exp_bounded
+from fastdemog_kernels.elementary import exp_bounded, power_of_two
 from fastdemog_kernels.simd import (
     VECTOR,
     Operands,
@@ -67,6 +68,42 @@ def leslie_step(at: Operands, end: int) -> None:
         count = load(at[ages + last] + i)
         store(at[last] + i, fma(count, load(at[2 * ages + last] + i), survivors))
         store(at[0] + i, fma(count, load(at[3 * ages + last] + j), births) * load(at[4 * ages] + i))
+
+
+@operation
+def settled_leslie_step(at: Operands, end: int) -> None:
+    """`leslie_step` and then `abundance.settle`, in one pass. The last total and exponent come before its inputs.
+
+    It goes from the oldest age down, so that each count is read before it is overwritten.
+    """
+    ages, inputs = at[-2] - 3, at[-2]
+    last, counts = ages - 1, inputs + 2
+    survivals, fecundities = counts + ages, counts + 2 * ages
+    lanes = at[fecundities + ages + 1]
+    for i in range(0, end, VECTOR):
+        alive, exponent, j = load(at[inputs] + i) > 0.0, load(at[inputs + 1] + i), i & lanes
+        oldest, count = load(at[counts + last] + i), load(at[counts + last - 1] + i)
+        births = fma(count, load(at[fecundities + last - 1] + j), oldest * load(at[fecundities + last] + j))
+        total = fma(oldest, load(at[survivals + last] + i), count * load(at[survivals + last - 1] + i))
+        store(at[2 + last] + i, total)
+        for x in range(last - 2, -1, -1):
+            count = load(at[counts + x] + i)
+            births = fma(count, load(at[fecundities + x] + j), births)
+            survivors = count * load(at[survivals + x] + i)
+            store(at[3 + x] + i, survivors)
+            total += survivors
+        births *= load(at[fecundities + ages] + i)
+        store(at[2] + i, births)
+        total = where(alive, total + births, 0.0)
+        store(at[2 + ages] + i, total)
+        shift = shift_of(total, exponent)
+        if mask_bits((shift != 0.0) | ~alive):
+            factor = power_of_two(-shift)
+            for x in range(ages):
+                store(at[2 + x] + i, where(alive, load(at[2 + x] + i) * factor, 0.0))
+            total, exponent = total * factor, exponent + shift
+        store(at[0] + i, total)
+        store(at[1] + i, exponent)
 
 
 @leaf

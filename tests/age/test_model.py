@@ -261,3 +261,15 @@ CURVES = {"mortality": GOMPERTZ, "last_age": 5, "maturity": 1, "fecundity": 1}
 def test_bad_models_are_refused(model, message):
     with pytest.raises(fd.InputError, match=message):
         run(model, rates=NOISE)
+
+
+@pytest.mark.parametrize("growth", [0.5, 3])
+def test_long_runs_neither_overflow_nor_underflow(growth):
+    result = run(LISTS | {"scale_to_growth": growth}, run={"steps": 3000, "keep": "replicates"})
+    np.testing.assert_allclose(result.log_growth, np.log(growth), rtol=1e-12)
+
+
+def test_a_population_that_a_catastrophe_ends_stays_at_zero():
+    flood = {"flood": {"probability": "t == 3", "abundance": 0}}
+    result = run(LISTS | {"fecundity_shock": "log(N / 1000)"}, catastrophes=flood, run={"initial_total": 1000})
+    assert (result.abundance.sel(time=3) > 0).all() and (result.abundance.sel(time=slice(4, None)) == 0).all()
