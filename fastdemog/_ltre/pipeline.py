@@ -200,7 +200,7 @@ def _draws_left_out(
         return []
     is_empty = np.zeros(len(lost), bool)
     for own in series:
-        is_empty |= ~own.abundance[lost % own.draws, :-1].any(axis=2).all(axis=1)
+        is_empty |= np.any(sum(stage[lost % own.draws, : len(own.years)] for stage in own.by_stage) == 0, axis=1)
     cause, remedy = "growth is 0 or a sensitivity is not finite", "Look for rates at which the matrix has no slope."
     if isinstance(analysis, PeriodLtre) and analysis.method != "exact":
         cause = "a rate's mean or sd is 0 in one period only, or its mean changes sign (or else growth is 0)"

@@ -109,7 +109,7 @@ def _errors(result: "Dataset") -> Section:
     residuals = {"exact" if is_exact else "first-order": "period_residual"}
     residuals |= {"exact": "exact_period_residual"} if "exact_period_residual_mean" in result else {}
     if "period_residual" not in result:
-        sizes = [
+        sizes: list[list[str | float]] = [
             [rate, name, *(float(np.hypot(part[f"{x}_mean"], part[f"{x}_sd"])) for x in residuals.values())]
             for rate, name, part in cases
         ]
