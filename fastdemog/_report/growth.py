@@ -30,6 +30,9 @@ _APPROXIMATIONS = {
 
 
 def sections(result: "xarray.Dataset") -> list[Section]:
+    if result.attrs.get("kind") != "run":
+        # The draws of an LTRE are a posterior, whose spread is no Monte Carlo error.
+        return []
     study = stored_study(result)
     parts = [(name, part) for name, part in scenarios(result) if part["log_growth_count"].notnull()]
     if not parts:
