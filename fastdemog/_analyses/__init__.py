@@ -13,4 +13,5 @@ ANALYSES = {
     "growth_accounting": "fastdemog._analyses.accounting.GrowthAccounting",
     "growth_density": "fastdemog._analyses.density.GrowthDensity",
     "monte_carlo_ltre": "fastdemog._analyses.monte_carlo.MonteCarloLtre",
+    "trait_distribution": "fastdemog._analyses.traits.TraitDistribution",
 }

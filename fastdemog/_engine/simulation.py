@@ -163,6 +163,8 @@ class Simulation(Trajectory):
             rates = _rates_of(self.dynamics, scope)
             self.dynamics.check(constants, rates)
             shares = self.dynamics.eigen(rates).right
+            problem = "the matrix has no stable structure, as when no stage leads back to itself"
+            constants.require(shares, 0, 2, lambda *_: ("run.initial", problem, "Give abundance by stage."))
             total = self._initial_total(constants, DEFAULT_TOTAL if run.initial_total is None else run.initial_total)
             whole = run.demographic_stochasticity
             counts = demography.apportion(shares, fn.floor(total + 0.5), 0.5) if whole else [x * total for x in shares]

@@ -1,20 +1,24 @@
 """Which sections a result has."""
 
-import importlib.util
+import importlib
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from fastdemog._report.parts import Section
+from fastdemog._report.scenarios import FEW, scenario_count
 
 if TYPE_CHECKING:
     import xarray
 
 #: Modules with a function `sections(result)`, in the order of a report, and the variables that call for each.
-#: Those of the three papers come first, and give nothing unless the study is theirs.
-_MODULES = {
+#: Those of the papers give nothing unless the study is theirs.
+_PAPERS = {
     "koons": ("variance_error_mean",),
     "koons_trend": ("period_contribution_mean",),
     "colchero": ("log_growth_mean",),
     "marmot": ("lag_share",),
+}
+_GENERAL = {
     "mortality": ("dic",),
     "extinction": ("extinction_probability",),
     "abundance": ("abundance_quantile",),
@@ -25,16 +29,17 @@ _MODULES = {
     ),
     "monte_carlo": ("lag_share",),
     "accounting": ("expected_growth_mean", "growth_density"),
+    "traits": ("trait_distribution_mean",),
     "growth": ("log_growth_mean",),
 }
 
 
 def sections_of(result: "xarray.Dataset") -> list[Section]:
-    present = [
-        module
-        for module, variables in _MODULES.items()
-        if any(name in result for name in variables) and importlib.util.find_spec(f"fastdemog._report.{module}")
-    ]
-    return [
-        part for module in present for part in importlib.import_module(f"fastdemog._report.{module}").sections(result)
-    ]
+    of_paper = _sections(result, _PAPERS)
+    # A paper's sections sum up its whole grid; a few of its scenarios, one by one, would only bury them.
+    return of_paper if of_paper and scenario_count(result) > FEW else of_paper + _sections(result, _GENERAL)
+
+
+def _sections(result: "xarray.Dataset", modules: Mapping[str, tuple[str, ...]]) -> list[Section]:
+    called = [module for module, variables in modules.items() if any(name in result for name in variables)]
+    return [part for name in called for part in importlib.import_module(f"fastdemog._report.{name}").sections(result)]

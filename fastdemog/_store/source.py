@@ -18,7 +18,7 @@ from fastdemog._store.transaction import PatchedFile
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: What h5py raises for a file whose structure is broken.
-DAMAGE = (OSError, KeyError, RuntimeError, OverflowError, UnicodeError)
+DAMAGE = (OSError, AttributeError, KeyError, RuntimeError, OverflowError, UnicodeError)
 
 
 class Source:

@@ -19,8 +19,10 @@ from fastdemog._errors import InputError, refuse, warn
 from fastdemog._job import LEAF, Layout, Outcome, Partial, Unit
 from fastdemog._spec import grid
 from fastdemog._study.loading import parse_study
+from fastdemog._study.start import caution_about_start
 from fastdemog._study.study import Study
 from fastdemog._tape.effects import Check
+from fastdemog._tape.graph import building
 from fastdemog._tape.program import Fault, Program
 
 MOST_VARIANTS = 256
@@ -41,6 +43,7 @@ class Variant:
 class StudyJob:
     """See `Job`. The study must hold its data and its seed."""
 
+    @building()
     def __init__(self, study: Study, closed_form: bool = True) -> None:
         assert study.run.seed is not None
         self.study, self._closed_form, self.seed = study, closed_form, study.run.seed
@@ -117,18 +120,20 @@ class StudyJob:
             yield key, range(start, stop)
             start = stop
 
+    @building()
     def check(self) -> None:
         """Refuse the study if any scenario breaks a rule that can be checked before the run, and give its warnings."""
         for variant in self.variants.values():
             typical = variant.simulation.typical
             typical.dynamics.check_survival(variant.simulation.constants, typical.rates, strictly=False)
+            caution_about_start(self.study, variant.simulation)
         if fault := self._first_fault({key: v.simulation.setting.checks.all for key, v in self.variants.items()}):
             raise self._refusal(fault)
         cautions = {key: list(variant.simulation.setting.cautions.all) for key, variant in self.variants.items()}
         said = set()
         while fault := self._first_fault(cautions):
-            if (message := str(self._refusal(fault))) and fault.place not in said:
-                warn(message)
+            if fault.place not in said:
+                warn(str(self._refusal(fault)))
             said.add(fault.place)
             cautions = {
                 key: [check for check in checks if check is not fault.check] for key, checks in cautions.items()

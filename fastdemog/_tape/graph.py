@@ -4,8 +4,10 @@ A node belongs to the deepest block among its inputs. So whatever does not chang
 leaves the inner loops by itself.
 """
 
+import gc
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -166,6 +168,18 @@ class Graph:
 
     def one(self, operator: Operator, *inputs: Operand) -> Node:
         return self.apply(operator, inputs)[0]
+
+
+@contextmanager
+def building() -> Iterator[None]:
+    """Pause the garbage collector, whose searches through a growing graph would double the time to build it."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def elementwise(
