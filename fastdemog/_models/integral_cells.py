@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fastdemog._tape.graph import ADD, SUBTRACT, Graph, Instruction, Node, Operator
+from fastdemog._tape.graph import ADD, DIVIDE, MULTIPLY, SUBTRACT, Graph, Instruction, Node, Operator
 from fastdemog_kernels import cells
 
 _MOST_TERMS = 64
@@ -108,18 +108,28 @@ class Formulas:
     def split(self, formula: Node) -> tuple[Node, Node] | None:
         """A sum as a shared formula plus a shift without the trait, if it has that form."""
         shared = shift = self._graph.node(0)
-        stack = [(formula, ADD)]
+        stack = [(formula, self._graph.node(1))]
         for _ in range(_MOST_TERMS):
-            term, sign = stack.pop()
+            term, weight = stack.pop()
             if self.is_shared(term):
-                shared = self._graph.one(sign, shared, term)
+                shared += term * weight
             elif not self.varies(term):
-                shift = self._graph.one(sign, shift, term)
-            elif isinstance(term.source, Instruction) and term.source.operator in (ADD, SUBTRACT):
-                first, second = term.source.inputs
-                stack += [(second, ADD if sign is term.source.operator else SUBTRACT), (first, sign)]
+                shift += term * weight
+            elif parts := self._terms(term, weight):
+                stack += parts
             else:
                 break
             if not stack:
                 return shared, shift
         return None
+
+    def _terms(self, formula: Node, weight: Node) -> list[tuple[Node, Node]]:
+        """Weighted terms with the same sum, if it is a sum, a difference or a shared multiple."""
+        assert isinstance(formula.source, Instruction)
+        operator, inputs = formula.source.operator, formula.source.inputs
+        if operator in (ADD, SUBTRACT):
+            return [(inputs[1], weight if operator is ADD else -weight), (inputs[0], weight)]
+        for term, factor in {MULTIPLY: [inputs, inputs[::-1]], DIVIDE: [inputs]}.get(operator, []):
+            if self.is_shared(factor) and not self.varies(factor):
+                return [(term, self._graph.one(operator, weight, factor))]
+        return []

@@ -123,6 +123,10 @@ class NormalKernel:
 
     def apply(self, vector: Sequence[Node], *, transposed: bool = False) -> list[Node]:
         mesh, sds = self._mesh, self.by_source(self._sd)
+        if self.sources == 1:
+            # Apart from the vector, the column can leave the loops and serve several transitions.
+            column = _by_columns(mesh.node, [mesh.node.graph.node(1)], [self._mean], sds, (mesh.rule, 0, 0))
+            return [fn.dot(column, vector)] if transposed else products(column, list(vector) * mesh.cells)
         if self.split is None:
             return _by_columns(mesh.node, vector, self.by_source(self._mean), sds, (mesh.rule, 0, int(transposed)))
         shared, shift = self.split

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from fastdemog._models.integral_cells import products
-from fastdemog._tape import functions as fn
 from fastdemog._tape.graph import Graph, Node, Operator
 from fastdemog._tape.loops import Loop
 from fastdemog_kernels import cells
@@ -15,11 +13,11 @@ _POWER_STEP = Operator(cells.power_step, "pairwise")
 def dominant_vector(
     graph: Graph, size: int, project: Callable[[Sequence[Node]], list[Node]]
 ) -> tuple[list[Node], Node]:
-    """The structure that an even start reaches, and whether it is still moving after all iterations; then it is NaN."""
+    """The structure that an even start reaches, and whether it is still moving after all iterations."""
     even = [graph.node(1 / size)] * size
     loop = Loop(graph.deepest(project(even)), MOST_ITERATIONS)
-    busy, *vector = carries = [loop.carry(value) for value in (1, *even)]
+    busy, *vector = carries = [loop.carry(1), *map(loop.carry, even)]
     following = graph.apply(_POWER_STEP, [busy, *vector, *project(vector)], len(carries))
     loop.finished = 1 - following[0]
     unsettled, *ends = map(loop.update, carries, following)
-    return products(ends, [fn.where(unsettled, float("nan"), 1 / fn.total(ends))] * size), unsettled
+    return ends, unsettled

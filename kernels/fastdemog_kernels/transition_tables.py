@@ -11,6 +11,7 @@ import math
 
 from fastdemog_kernels.compiling import leaf, operation, subroutine
 from fastdemog_kernels.elementary import exp_bounded
+from fastdemog_kernels.normal_columns import REACH
 from fastdemog_kernels.simd import (
     LANES,
     VECTOR,
@@ -27,7 +28,7 @@ from fastdemog_kernels.simd import (
     write,
     write_integer,
 )
-from fastdemog_kernels.transitions import EVEN, REACH, UNEVEN, by_columns, fill_column, work_arrays
+from fastdemog_kernels.transitions import by_columns, fill_column, put_rows, work_arrays
 
 #: In standard deviations. The table's band is wider by this much.
 _MOST_SHIFT = 10.0
@@ -67,7 +68,7 @@ def _write_exponents(target: int, values: int, cells: int, scale: float) -> tupl
 def tabulate(at: Operands, end: int) -> None:
     """(table) <- (mesh, means..., sds...), from their first lanes; scratch; the rule, whether it shifts, whether Kᵀ."""
     table, mesh, cells, after = at[0], at[1], (at[-1] - 1) // 2, 1 + at[-1]
-    rule, shifts, transposed = UNEVEN if at[after + 1] == EVEN else at[after + 1], at[after + 2], at[after + 3]
+    rule, shifts, transposed = at[after + 1], at[after + 2], at[after + 3]
     means, by_point, by_mean, bands, blocks = _parts(table, cells)
     _, _, some_means, some_sds, column = work_arrays(at[after], cells)
     for k in range(cells):
@@ -104,20 +105,21 @@ def tabulate(at: Operands, end: int) -> None:
 
 
 @leaf
-def _factors(target: int, exponents: int, cells: int, shift: Real, offset: Real) -> None:
-    """exp(shift × exponent + offset). Even exponents need only two interleaved geometric series."""
+def _tilt(values: int, exponents: int, cells: int, shift: Real, offset: Real) -> None:
+    """Multiply by exp(shift × exponent + offset). Even exponents need only two interleaved geometric series."""
     step = read(exponents + 8 * cells)
     if step == step:
         even = exp_bounded(fma(shift, read(exponents), offset))
         ratio = exp_bounded(shift * step)
         odd, ratio = even * ratio, ratio * ratio
-        for k in range(0, cells * VECTOR, 2 * VECTOR):
-            store(target + k, even)
-            store(target + k + VECTOR, odd)
+        for address in range(values, values + cells * VECTOR, 2 * VECTOR):
+            store(address, load(address) * even)
+            store(address + VECTOR, load(address + VECTOR) * odd)
             even, odd = even * ratio, odd * ratio
     else:
         for k in range(cells):
-            store(target + k * VECTOR, exp_bounded(fma(shift, read(exponents + 8 * k), offset)))
+            factor = exp_bounded(fma(shift, read(exponents + 8 * k), offset))
+            store(values + k * VECTOR, load(values + k * VECTOR) * factor)
 
 
 @leaf
@@ -147,26 +149,20 @@ def apply_table(at: Operands, end: int) -> None:
     cells, after = at[-2], at[-2] + at[-1]
     table, scratch, shifts, transposed = at[cells], at[after], at[after + 2], at[after + 3]
     fixed_means, by_point, by_mean, bands, blocks = _parts(table, cells)
-    result, vector, factors, _, _ = work_arrays(scratch, cells + LANES)
+    result, vector, _, _, _ = work_arrays(scratch, cells + LANES)
     for i in range(0, end, VECTOR):
-        if not shifts:
-            for k in range(cells):
-                store(vector + k * VECTOR, load(at[cells + 3 + k] + i))
-            _multiply(result, vector, bands, blocks, cells)
-            for k in range(cells):
-                store(at[k] + i, load(result + k * VECTOR))
-            continue
         given = load(at[cells + 2] + i)
-        shift = (given - read(table + _CENTRE)) / read(table + _SD)
+        shift = (given - read(table + _CENTRE)) / read(table + _SD) if shifts else real(0.0)
         near = abs(shift) <= read(table + _LIMIT)
         if mask_bits(near):
-            _factors(factors, by_point if transposed else by_mean, cells, shift, real(0.0))
             for k in range(cells):
-                store(vector + k * VECTOR, load(at[cells + 3 + k] + i) * load(factors + k * VECTOR))
+                store(vector + k * VECTOR, load(at[cells + 3 + k] + i))
+            if shifts:
+                _tilt(vector, by_point if transposed else by_mean, cells, shift, real(0.0))
             _multiply(result, vector, bands, blocks, cells)
-            _factors(factors, by_mean if transposed else by_point, cells, shift, -0.5 * shift * shift)
-            for k in range(cells):
-                store(at[k] + i, load(result + k * VECTOR) * load(factors + k * VECTOR))
+            if shifts:
+                _tilt(result, by_mean if transposed else by_point, cells, shift, -0.5 * shift * shift)
+            put_rows(at, i, result, cells)
         if mask_bits(~near):
             exact, plain, means, sds, _ = work_arrays(scratch, cells)
             for k in range(cells):

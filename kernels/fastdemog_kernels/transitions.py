@@ -9,7 +9,8 @@ Each lane has its own band, outside which it adds exact zeros, so its result doe
 import math
 
 from fastdemog_kernels.compiling import leaf, operation, subroutine
-from fastdemog_kernels.elementary import exp_bounded, expm1
+from fastdemog_kernels.elementary import exp_bounded
+from fastdemog_kernels.normal_columns import PEAK, REACH, add_columns
 from fastdemog_kernels.normal_tail import normal_tail
 from fastdemog_kernels.simd import (
     VECTOR,
@@ -17,7 +18,6 @@ from fastdemog_kernels.simd import (
     Real,
     at_least,
     at_most,
-    floor,
     fma,
     load,
     mask_bits,
@@ -27,11 +27,8 @@ from fastdemog_kernels.simd import (
     where,
 )
 
-#: The band's half-width in standard deviations. It leaves out 2e-17 of a column.
-REACH = 8.5
 #: How a cell gets its share: the density at its point, on an even mesh or on any; or the probability between its edges.
 EVEN, UNEVEN, INTEGRATED = 0, 1, 2
-_PEAK = 1 / math.sqrt(2 * math.pi)
 
 
 @leaf
@@ -49,7 +46,7 @@ def _hermite(score: Real, inverse: Real, order: int) -> Real:
 
 
 @leaf
-def band(mesh: int, cells: int, low: Real, high: Real, first: int, stop: int) -> tuple[int, int]:
+def _band(mesh: int, cells: int, low: Real, high: Real, first: int, stop: int) -> tuple[int, int]:
     """The cells that reach between the limits in any lane, found by walking from a guess."""
     edges = mesh + 16 * cells
     while first > 0 and mask_bits(low <= read(edges + 8 * first)):
@@ -61,22 +58,6 @@ def band(mesh: int, cells: int, low: Real, high: Real, first: int, stop: int) ->
     while stop > 0 and not mask_bits(high >= read(edges + 8 * stop - 8)):
         stop -= 1
     return first, stop
-
-
-@leaf
-def _by_recurrence(column: int, mesh: int, cells: int, rows: tuple[int, int], mean: Real, sd: Real) -> None:
-    """Neighbouring densities have a ratio that itself falls by a constant ratio."""
-    origin, width = read(mesh), read(mesh + 8 * cells)
-    step, centre, half = width / sd, (mean - origin) * (1.0 / width), sd * (REACH / width)
-    first, last = at_least(-floor(half - centre), 0.0), floor(centre + half)
-    score = (first - centre) * step
-    start, first_ratio = exp_bounded(-0.5 * score * score) * step * _PEAK, exp_bounded(-step * fma(step, 0.5, score))
-    fall, value, ratio = expm1(-step * step), real(0.0), real(0.0)
-    for row in range(rows[0], rows[1]):
-        begins = first == row
-        value, ratio = where(last >= row, where(begins, start, value), 0.0), where(begins, first_ratio, ratio)
-        store(column + row * VECTOR, value)
-        value, ratio = value * ratio, fma(ratio, fall, ratio)
 
 
 @subroutine
@@ -91,7 +72,7 @@ def fill_column(
         for row in range(rows[0] - 1, rows[1]):
             upper = _score(read(edges + 8 * row + 8), mean, inverse)
             if order:
-                above = exp_bounded(-0.5 * upper * upper) * (inverse * _PEAK) * _hermite(upper, inverse, order - 1)
+                above = exp_bounded(-0.5 * upper * upper) * (inverse * PEAK) * _hermite(upper, inverse, order - 1)
                 share = below - above
             else:
                 above = normal_tail(upper)
@@ -101,17 +82,12 @@ def fill_column(
                 store(column + row * VECTOR, where(inside, share, 0.0))
             lower, below = upper, above
         return
-    if rule == EVEN:
-        _by_recurrence(column, mesh, cells, rows, mean, sd)
-    else:
-        for row in range(rows[0], rows[1]):
-            point = read(mesh + 8 * row)
-            score = _score(point, mean, inverse)
-            density = exp_bounded(-0.5 * score * score) * (inverse * (_PEAK * read(mesh + 8 * (cells + row))))
-            store(column + row * VECTOR, where((low <= point) & (high >= point), density, 0.0))
-    for row in range(rows[0], rows[1] if order else 0):
-        factor = _hermite(_score(read(mesh + 8 * row), mean, inverse), inverse, order)
-        store(column + row * VECTOR, load(column + row * VECTOR) * factor)
+    for row in range(rows[0], rows[1]):
+        point = read(mesh + 8 * row)
+        score = _score(point, mean, inverse)
+        density = exp_bounded(-0.5 * score * score) * (inverse * (PEAK * read(mesh + 8 * (cells + row))))
+        inside = (low <= point) & (high >= point)
+        store(column + row * VECTOR, where(inside, density * _hermite(score, inverse, order), 0.0))
 
 
 @leaf
@@ -124,19 +100,22 @@ def work_arrays(scratch: int, length: int) -> tuple[int, int, int, int, int]:
 @subroutine
 def by_columns(scratch: int, mesh: int, form: tuple[int, int, int], sources: int, transposed: int) -> None:
     """Fill the result of `work_arrays`. A lane with any input that is not a valid number becomes NaN throughout."""
-    cells = form[0]
-    result, vector, means, sds, column = work_arrays(scratch, max(cells, sources))
+    cells, rule, order = form
+    result, vector, means, sds, column = arrays = work_arrays(scratch, max(cells, sources))
     blank = real(0.0)
     for k in range(0, (cells if transposed else sources) * VECTOR, VECTOR):
         blank += load(vector + k) * 0.0
     for k in range(0, sources * VECTOR, VECTOR):
         blank += where(load(sds + k) > 0.0, (load(means + k) + load(sds + k)) * 0.0, math.nan)
-    for k in range(0, (0 if transposed else cells) * VECTOR, VECTOR):
+    for k in range(0, (sources if transposed else cells) * VECTOR, VECTOR):
         store(result + k, blank)
+    if rule == EVEN and not order:
+        add_columns(arrays, mesh, cells, sources, transposed)
+        return
     first = stop = 0
     for source in range(0, sources * VECTOR, VECTOR):
         mean, sd = load(means + source), load(sds + source)
-        first, stop = band(mesh, cells, mean - sd * REACH, mean + sd * REACH, first, stop)
+        first, stop = _band(mesh, cells, mean - sd * REACH, mean + sd * REACH, first, stop)
         fill_column(column, mesh, form, (first, stop), mean, sd, REACH)
         if transposed:
             total = blank
@@ -147,6 +126,20 @@ def by_columns(scratch: int, mesh: int, form: tuple[int, int, int], sources: int
             amount = load(vector + source)
             for k in range(first * VECTOR, stop * VECTOR, VECTOR):
                 store(result + k, fma(load(column + k), amount, load(result + k)))
+
+
+@leaf
+def put_rows(at: Operands, i: int, values: int, count: int) -> None:
+    """Copy an array to the outputs. Reading four addresses ahead keeps each store from waiting for the last."""
+    for k in range(0, count - 3, 4):
+        a, b, c, d, source = at[k] + i, at[k + 1] + i, at[k + 2] + i, at[k + 3] + i, values + k * VECTOR
+        p, q, r, s = load(source), load(source + VECTOR), load(source + 2 * VECTOR), load(source + 3 * VECTOR)
+        store(a, p)
+        store(b, q)
+        store(c, r)
+        store(d, s)
+    for k in range(count - count % 4, count):
+        store(at[k] + i, load(values + k * VECTOR))
 
 
 @operation
@@ -165,5 +158,4 @@ def apply_kernel(at: Operands, end: int) -> None:
             store(means + k * VECTOR, load(at[after - 2 * sources + k] + i))
             store(sds + k * VECTOR, load(at[after - sources + k] + i))
         by_columns(scratch, at[outputs], (cells, at[after + 1], at[after + 2]), sources, transposed)
-        for k in range(outputs):
-            store(at[k] + i, load(result + k * VECTOR))
+        put_rows(at, i, result, outputs)
