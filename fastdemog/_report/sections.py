@@ -29,7 +29,7 @@ _GENERAL = {
     ),
     "monte_carlo": ("lag_share",),
     "accounting": ("expected_growth_mean", "growth_density"),
-    "traits": ("trait_distribution_mean",),
+    "traits": ("trait_share_mean",),
     "growth": ("log_growth_mean",),
 }
 
