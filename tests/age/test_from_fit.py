@@ -49,5 +49,5 @@ def test_an_axis_compares_parts_of_a_fit(fit):
 
 
 def test_ages_below_the_fit_need_a_survival_of_their_own(fit):
-    with pytest.raises(fd.InputError, match="starts at age 1. Give `juvenile_survival`"):
+    with pytest.raises(fd.InputError, match=r"starts at age 1\. Give `juvenile_survival`"):
         run(MODEL | {"mortality": {"fit": fit, "covariates": {"Sex": "Male"}}})
