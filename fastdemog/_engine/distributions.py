@@ -15,6 +15,8 @@ from fastdemog_kernels import gamma, normal, quantiles
 
 #: A smaller coefficient of variation is rounding error, and the draw is its mean.
 _LEAST_CV = 1e-14
+#: A larger one, as when a mean dwindles under a fixed sd, draws next to nothing as this does, but can overflow.
+_LARGEST_CV = 1e30
 
 _NORMAL_TABLE = Operator(normal.normal_table, cost=300)
 _NORMAL_CDF = Operator(normal.normal_cdf, cost=2)
@@ -125,7 +127,7 @@ def _beta(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Nod
 
 def _gamma(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Node:
     varies = _varies(mean, sd, mean, scope, place)
-    shape = fn.where(varies, fn.power(mean / sd, 2), 1.0)
+    shape = fn.where(varies, fn.power(fn.maximum(mean / sd, 1 / _LARGEST_CV), 2), 1.0)
     scale, constant = fn.where(varies, mean / shape, 0.0), fn.where(varies, 0.0, mean)
     return fn.dot([constant, scale], [1, chance.quantile(_GAMMA, shape)])
 
@@ -136,7 +138,7 @@ def _normal(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> N
 
 def _lognormal(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Node:
     varies = _varies(mean, sd, mean, scope, place)
-    variance = fn.where(varies, fn.log1p(fn.power(sd / mean, 2)), 0.0)
+    variance = fn.where(varies, fn.log1p(fn.power(fn.minimum(sd / mean, _LARGEST_CV), 2)), 0.0)
     return mean * fn.exp(fn.dot([variance * -0.5, fn.sqrt(variance)], [1, chance.score()]))
 
 

@@ -86,7 +86,9 @@ def whole(least: int, most: int) -> PlainValidator:
     def validate(value: Any) -> int:
         if not _is_number(value) or not least <= value <= most or value % 1:
             problem = f"{shorten(value)} is not a whole number from {least:,} to {most:,}"
-            raise Objection(problem, "Give one in that range.")
+            raise Objection(
+                problem, "Give one without quotes." if isinstance(value, str) else "Give one in that range."
+            )
         return math.floor(value)
 
     return PlainValidator(validate)

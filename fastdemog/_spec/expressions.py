@@ -23,6 +23,7 @@ _INSTEAD_OF = {
     "&": "Multiply comparisons.",
     "|": "Use max() of comparisons.",
     "×": "Write a product with *.",
+    **dict.fromkeys("‘’“”", "Retype it as a plain quote."),
     "[": "Use round brackets, and put a name such as `S[1]` in backticks.",
 }
 _OPERATORS: dict[type, str] = {
@@ -41,7 +42,7 @@ _OPERATORS: dict[type, str] = {
 }
 _TOKEN = re.compile(
     r"""(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|(?P<name>[^\W\d][\w.]*)|`(?P<quoted>[^`]+)`
-    |'(?P<label>[^']*)'|"(?P<label2>[^"]*)"|(?P<symbol>\*\*|%%|[<>=!]=|[-+*/^%<>(),−])|(?P<other>\S)""",
+    |'(?P<label>[^']*)'|"(?P<label2>[^"]*)"|(?P<symbol>\*\*|%%|[<>=!]=|[-+*/^%<>(),−–])|(?P<other>\S)""",
     re.VERBOSE,
 )
 _SYNTAX = "Expressions have numbers, names, + - * / ** %, comparisons, brackets and functions such as exp()."
@@ -124,7 +125,7 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, Term]]:
             if depth > MOST_BRACKETS:
                 problem = f"{shorten(text)} nests brackets more than {MOST_BRACKETS} deep"
                 raise Objection(problem, "Split it into named parts.")
-            pieces.append({"^": "**", "%%": "%", "−": "-"}.get(found, found))
+            pieces.append({"^": "**", "%%": "%", "−": "-", "–": "-"}.get(found, found))
             continue
         if kind == "number" and math.isinf(float(found)):
             raise Objection(f"{shorten(found)} is too large a number", "Keep numbers below 1e308.")

@@ -1,5 +1,6 @@
 """Writing a study as TOML. Unlike tomli-w, it keeps a matrix's row on one line, and is quick for a million numbers."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,11 +14,13 @@ def toml_text(tables: Mapping[str, Any]) -> str:
 
 
 def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
-    # Keys must keep their order, which is that of rates and axes. So below the top, only the last can be sections.
-    keys, sections = list(table), [key for key, value in table.items() if not prefix and _is_section(value)]
-    while prefix and keys and _is_section(table[keys[-1]]) and _is_long(table[keys[-1]]):
-        sections.insert(0, keys.pop())
-    yield from (f"{_key(key)} = {_value(table[key])}" for key in keys if prefix or key not in sections)
+    if prefix:
+        # The order of keys is that of rates and axes, and sections must follow all other keys.
+        sections = list(itertools.takewhile(lambda key: _is_long_section(table[key]), reversed(list(table))))[::-1]
+    else:
+        sections = [key for key, value in table.items() if _is_section(value)]
+    inline = table.keys() - sections
+    yield from (f"{_key(key)} = {_value(value)}" for key, value in table.items() if key in inline)
     for key in sections:
         name, is_one = prefix + _key(key), isinstance(table[key], Mapping)
         for part in [table[key]] if is_one else table[key]:
@@ -26,11 +29,14 @@ def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
 
 
 def _is_section(value: Any) -> bool:
-    return isinstance(value, Mapping) or (isinstance(value, list) and bool(value) and isinstance(value[0], Mapping))
+    parts = value if isinstance(value, list) and value else [value]
+    return all(isinstance(part, Mapping) for part in parts)
 
 
-def _is_long(section: Any) -> bool:
-    return not isinstance(section, Mapping) or any(isinstance(item, Mapping | list) for item in section.values())
+def _is_long_section(value: Any) -> bool:
+    if isinstance(value, Mapping):
+        return any(isinstance(item, Mapping | list) for item in value.values())
+    return _is_section(value)
 
 
 def _key(key: str) -> str:

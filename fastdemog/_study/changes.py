@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from fastdemog._errors import refuse, shorten, suggest
-from fastdemog._spec.base import builtin, plain
+from fastdemog._spec.base import builtin, distinct, plain
 from fastdemog._spec.expressions import Objection, quote
 from fastdemog._spec.run import Run
 from fastdemog._study.study import Study
@@ -60,13 +60,15 @@ def _change(tables: dict[str, Any], path: list[str], value: Any) -> None:
     while path:
         table = table[key] if isinstance(table, list) else table.setdefault(key, {})
         key, path = _next_key(table, path)
-    if table is tables.get("parameters") and isinstance(value, list):
+    section = next((name for name in _DEFINING if tables.get(name) is table), None)
+    if section == "parameters" and isinstance(value, list):
         table.pop(key, None)
-        table = tables["grid"] = tables.get("grid") or {}
-        _next_key(table, [key])
-    if table is tables.get("grid"):
-        value = _axis(tables, key, value)
-    elif key in _FILE_KEYS and table is not tables.get("parameters") and table is not tables.get("rates"):
+        _change(tables, ["grid", key], value)
+        return
+    if section == "grid":
+        _set_axis(tables, key, value)
+        return
+    if key in _FILE_KEYS and section is None:
         value = _from_here(value)
     elif key in _ALTERNATIVES and "distribution" in table:
         table.pop(_ALTERNATIVES[key], None)
@@ -92,20 +94,22 @@ def _from_here(files: Any) -> Any:
     return os.path.abspath(os.path.expanduser(files)) if isinstance(files, str) else files
 
 
-def _axis(tables: dict[str, Any], name: str, value: Any) -> Any:
-    """New values for an axis. Labels can only be chosen among those that it has."""
-    if isinstance(value, dict):
-        return value
-    values, old = value if isinstance(value, list) else [value], tables["grid"].get(name)
-    if not isinstance(old, list | dict) or not old or not all(isinstance(label, str) for label in old):
-        return values
-    if isinstance(old, dict) and not all(isinstance(option, dict) for option in old.values()):
-        return values
+def _set_axis(tables: dict[str, Any], name: str, value: Any) -> None:
+    """Labels can only be chosen among those that the axis has."""
+    old, values = tables["grid"].get(name), value if isinstance(value, list | dict) else [value]
+    if isinstance(values, dict) or not _has_labels(old):
+        tables["grid"][name] = values
+        return
     labels = [_label(given, old) for given in values]
-    if len(set(labels)) < len(labels):
-        raise Objection("a label is there twice", "Give each one once.")
+    distinct(labels)
+    tables["grid"][name] = {label: old[label] for label in labels} if isinstance(old, dict) else labels
     _settle_comparisons(tables, name, [label for label in old if label not in labels])
-    return {label: old[label] for label in labels} if isinstance(old, dict) else labels
+
+
+def _has_labels(axis: Any) -> bool:
+    if isinstance(axis, dict):
+        return all(isinstance(option, dict) for option in axis.values())
+    return isinstance(axis, list) and all(isinstance(label, str) for label in axis)
 
 
 def _label(given: Any, labels: Iterable[str]) -> str:
@@ -127,19 +131,19 @@ def _settle_comparisons(tables: dict[str, Any], axis: str, dropped: list[str]) -
     label = "|".join(re.escape(f"{mark}{text}{mark}") for text in dropped for mark in "'\"")
     comparison = re.compile(rf"{name}\s*([=!])=\s*(?:{label})|(?:{label})\s*([=!])=\s*{name}")
 
-    def settled(text: str) -> str:
-        return comparison.sub(lambda match: "0" if "=" in match.groups() else "1", text)
+    def settled(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: settled(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [settled(item) for item in value]
+        return (
+            comparison.sub(lambda match: "0" if "=" in match.groups() else "1", value)
+            if isinstance(value, str)
+            else value
+        )
 
-    _edit_texts(tables, settled, skip=("title", "description"))
-
-
-def _edit_texts(table: dict[str, Any] | list[Any], edit: Callable[[str], str], skip: Iterable[str] = ()) -> None:
-    places: Any = table
-    for key in list(table) if isinstance(table, dict) else range(len(table)):
-        if isinstance(places[key], dict | list):
-            _edit_texts(places[key], edit)
-        elif isinstance(places[key], str) and key not in skip:
-            places[key] = edit(places[key])
+    for key in tables.keys() - {"title", "description"}:
+        tables[key] = settled(tables[key])
 
 
 def _is_mentioned(name: str, value: Any) -> bool:

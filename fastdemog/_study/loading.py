@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fastdemog import examples
-from fastdemog._errors import refuse, shorten, suggest
+from fastdemog._errors import refuse, shorten, suggest, warn
+from fastdemog._readers.files import file_kind, open_bytes, text_lines
 from fastdemog._spec.base import MOST_NESTING
 from fastdemog._study.changes import changed
 from fastdemog._study.study import Study
@@ -78,8 +79,6 @@ def _find(name: str) -> Path:
 
 
 def _read(path: Path, name: str) -> str:
-    from fastdemog._readers.files import file_kind, text_lines
-
     if file_kind(path) != "text":
         raise refuse(name, "this is a file of data or results, not a study", "Give a TOML file, or a built-in name.")
     too_large = refuse(name, f"the file is above the limit of {MOST_BYTES >> 20} MiB", "Keep data in files of its own.")
@@ -91,4 +90,14 @@ def _read(path: Path, name: str) -> str:
         # A compressed file shows its size only as it is read.
         if (size := size + len(line) + 1) > MOST_BYTES:
             raise too_large
-    return "\n".join(lines)
+    text = "\n".join(lines)
+    if not text.isascii() and _is_in_code_page(path):
+        warn(f"{name} is not UTF-8, so it is read as Windows-1252. If its letters look wrong, save it as UTF-8.")
+    return text
+
+
+def _is_in_code_page(path: Path) -> bool:
+    with open_bytes(path) as file:
+        content = file.read()
+    # Zeros mark UTF-16, which leaves no doubt.
+    return b"\0" not in content and content.decode(errors="ignore").encode() != content
