@@ -9,17 +9,19 @@ from fastdemog._regression.algebra import ALIASED, part, product, swept, transfo
 from fastdemog._regression.columns import RESPONSE, Columns, Moments
 from fastdemog._regression.splines import roughness
 
-#: A rate is a function of an earlier one if that one's spline leaves less than this share of its variance.
+#: A rate is a function of another if that one's spline leaves less than this share of its variance.
 _FUNCTION_OF = 1e-3
 _SMOOTHING_LIMITS = (1e-10, 1e8)
 _MOST_ROUNDS = 60
 _SETTLED_FREEDOM = 0.005
+#: Degrees of freedom per step: about the share of the residual variance that they would fit by chance.
+_ROUGH_SHARE = 1e-4
 
 
 class Status(IntEnum):
     FITTED = 0
     CONSTANT = 1
-    #: Earlier terms determine it, and take its share.
+    #: Other terms determine it, and take its share.
     COLLINEAR = 2
 
 
@@ -58,7 +60,7 @@ class Additive:
         variances = moments.covariance[lines, lines]
         _, independent = swept(part(moments.covariance, lines), ALIASED * variances)
         self._status = np.select([variances == 0, ~independent], [Status.CONSTANT, Status.COLLINEAR], Status.FITTED)
-        found = [self._directions_of(term, knots) for term in np.flatnonzero(independent)]
+        found = [self._directions_of(term, knots) for term in np.flatnonzero(independent).tolist()]
         response = np.zeros((columns.count, 1))
         response[RESPONSE] = self._variance**-0.5
         self._weights = np.hstack([*(each.weights for each in found), response])
@@ -66,7 +68,8 @@ class Additive:
         self._penalties = np.concatenate([[], *(each.penalties for each in found)])
         #: Of the directions, and last the response.
         self._correlation = transformed(moments.covariance, self._weights)
-        self._leave_out_functions_of_others()
+        if knots is not None:
+            self._leave_out_functions_of_others()
 
     def _directions_of(self, term: int, knots: np.ndarray | None) -> _Directions:
         """The basis of Demmler and Reinsch, without the directions in which a rate with few values does not vary."""
@@ -85,19 +88,26 @@ class Additive:
         return _Directions(spread, np.full(len(penalties), term), penalties)
 
     def _leave_out_functions_of_others(self) -> None:
-        """Two splines of what is one variable could trade any amount of its effect."""
-        for line in np.flatnonzero(self._penalties == 0) if self._penalties.any() else ():
-            term = self._terms[line]
-            explained = np.bincount(self._terms, self._correlation[line, :-1] ** 2)[:term]
-            if (explained[self._status[:term] == Status.FITTED] > 1 - _FUNCTION_OF).any():
-                self._status[term] = Status.COLLINEAR
+        """Two splines of what is one variable could trade any amount of its effect. The later term goes, if it can."""
+        lines = np.flatnonzero(self._penalties == 0)
+        terms, lags = self._terms[lines], self._terms[lines] // self._columns.rates
+        explained = [np.bincount(self._terms, self._correlation[line, :-1] ** 2)[terms] for line in lines]
+        for later in range(len(terms)):
+            for earlier in range(later):
+                if (self._status[terms[[earlier, later]]] != Status.FITTED).any():
+                    continue
+                if explained[later][earlier] > 1 - _FUNCTION_OF:
+                    self._status[terms[later]] = Status.COLLINEAR
+                elif explained[earlier][later] > 1 - _FUNCTION_OF and lags[earlier] == lags[later]:
+                    self._status[terms[earlier]] = Status.COLLINEAR
 
-    def fit(self, lags: int) -> Fit:
+    def fit(self, lags: int, *, roughly: bool = False) -> Fit:
+        """`roughly` stops choosing smoothness once R² has settled, which it does long before the curves."""
         count = self._columns.terms(lags)
         used = np.flatnonzero((self._terms < count) & (self._status[self._terms] == Status.FITTED))
         terms, penalties = self._terms[used], self._penalties[used]
         correlation = part(self._correlation, used, [len(self._terms)])
-        slopes, freedom, inflation = _penalised(correlation, terms, penalties, self._moments.steps)
+        slopes, freedom, inflation = _penalised(correlation, terms, penalties, self._moments.steps, roughly)
         by_term = slopes[:, None] * (terms[:, None] == np.arange(count))
         shares = transformed(correlation[:-1, :-1], by_term)
         # A penalty leaves the residuals slightly correlated with the fit. One common factor removes that, and so
@@ -116,19 +126,20 @@ class Additive:
 
 
 def _penalised(
-    correlation: np.ndarray, terms: np.ndarray, penalties: np.ndarray, steps: float
+    correlation: np.ndarray, terms: np.ndarray, penalties: np.ndarray, steps: float, roughly: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each direction's slope, degrees of freedom and variance inflation.
 
     Each term's smoothness maximises the restricted likelihood, by the updates of Wood and Fasiolo (2017).
     """
-    smoothing, last = np.full(len(terms), 1 / steps), np.inf
+    smoothing, last = np.full(len(terms), 1 / steps), np.full(len(terms), np.inf)
     for _ in range(_MOST_ROUNDS):
         ridge = smoothing * penalties
         solved, used = swept(correlation + np.diag(np.append(ridge, 0)), np.full(len(terms), ALIASED / 100))
         slopes, inflation = solved[:-1, -1] * used, np.where(used, -np.diag(solved)[:-1], np.inf)
         freedom = np.where(used, 1 + ridge * np.diag(solved)[:-1], 0)
-        if not penalties.any() or np.abs(freedom - last).max() < _SETTLED_FREEDOM:
+        change = np.abs(freedom - last)
+        if not penalties.any() or change.max() < _SETTLED_FREEDOM or (roughly and change.sum() < _ROUGH_SHARE * steps):
             break
         last = freedom
         noise = max(solved[-1, -1] - (ridge * slopes**2).sum(), 0) / (steps - 1 - freedom.sum())

@@ -58,7 +58,7 @@ def decompose(columns: Columns, triangle: np.ndarray, steps: float, pilot: Pilot
     by_fit = []
     for knots in [None, pilot.knots][: 1 + (columns.per_term > 1)]:
         additive = Additive(columns, moments, knots)
-        fits = [additive.fit(lags) for lags in range(columns.compared_lags + 1)]
+        fits = [additive.fit(lags, roughly=lags != columns.lags) for lags in range(columns.compared_lags + 1)]
         fit = fits[columns.lags]
         own = _shares(columns, fit, groups) | _curves(columns, moments, fit, pilot, points)
         own[variables.BY_LAG] = np.array([each.shares.sum() for each in fits])

@@ -10,7 +10,7 @@ from fastdemog._regression.columns import RESPONSE, Columns, Moments
 def interaction_gains(columns: Columns, moments: Moments, fit: Fit, *, linear: bool) -> tuple[np.ndarray, float]:
     """The rise in R² from each pair alone, half in each of its two cells, and from all pairs together."""
     width, fitted = 1 if linear else None, fit.status == Status.FITTED
-    main = [columns.of_term(term)[:width] for term in np.flatnonzero(fitted)]
+    main = [columns.of_term(term)[:width] for term in np.flatnonzero(fitted).tolist()]
     pairs = {pair: columns.of_pair(k)[:width] for k, pair in enumerate(columns.pairs) if fitted[list(pair)].all()}
     covariance = part(moments.covariance, *main, *pairs.values(), [RESPONSE])
     floors, start = ALIASED * np.diag(covariance), sum(map(len, main))

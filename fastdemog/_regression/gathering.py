@@ -12,6 +12,7 @@ from fastdemog_kernels import cross_products, lanes, pilot_sample
 from fastdemog_kernels.simd import LANES
 
 _SAMPLED_STEPS = 64
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 #: Knots move this far from quantiles towards even spacing, which parts those of a rate that has few values.
 _EVEN_SHARE = 0.2
 
@@ -33,14 +34,18 @@ class Scaling:
 
 
 class Sample:
-    """Some values of a pilot run, at steps spread evenly over those after the first `skipped`."""
+    """Some values of a pilot run, at steps spread over those after the first `skipped`."""
 
     def __init__(self, loop: Loop, values: Sequence[Node], skipped: int) -> None:
         self._graph, self._width = loop.graph, len(values)
         self._steps = min(_SAMPLED_STEPS, loop.count - skipped)
         self.size = self._steps * LANES
-        place = fn.floor(fn.maximum(loop.index - skipped, 0) * self._steps / (loop.count - skipped))
-        self._array = loop.accumulate(_RECORD, [place, *values], self._steps * self._width)
+        usable, position = loop.count - skipped, fn.maximum(loop.index - skipped, 0) * self._steps
+        stretch = fn.floor(position / usable)
+        # Even spacing could meet one phase of a cycle alone, so each stretch stops recording at a point of its own.
+        stop = fn.maximum(fn.modulo(stretch * _GOLDEN_RATIO, 1) * usable, self._steps)
+        place = fn.where(fn.less(position - stretch * usable, stop), stretch, self._steps)
+        self._array = loop.accumulate(_RECORD, [place, *values], (self._steps + 1) * self._width)
 
     def values(self) -> list[list[Node]]:
         """For each value, a node for each lane of each step."""

@@ -13,7 +13,7 @@ RESIDUAL = declare("residual_share", ("fit",), "fraction of response_variance le
 BY_LAG = declare("r_squared_by_lag", ("fit", "longest_lag"), "R² of the fit with the lags from 0 to longest_lag")
 SLOPE = declare("term_slope", _TERM, "slope of the response on the term in the linear fit")
 STATUS = declare(
-    "term_status", ("fit", *_TERM), "0: fitted; 1: left out as constant; 2: left out, as earlier terms determine it"
+    "term_status", ("fit", *_TERM), "0: fitted; 1: left out as constant; 2: left out, as other terms determine it"
 )
 COLLINEARITY = declare("term_collinearity", ("fit", *_TERM), "fraction of the term's variance that the others explain")
 FREEDOM = declare("term_freedom", ("fit", *_TERM), "effective degrees of freedom of the term; 1 is a straight line")

@@ -32,10 +32,8 @@ def sections(result: "Dataset") -> list[Section]:
         if np.isnan(terms.r_squared).any():
             found.append(Section(_TITLE + where, [_why_missing(part, response)]))
             continue
-        lost = result.attrs.get("replicates", study["run"]["replicates"]) - terms.steps / (
-            study["run"]["steps"] - part.sizes["longest_lag"] + 1
-        )
-        found.append(_shares(terms, response, where, int(lost)))
+        persisted = terms.steps / (study["run"]["steps"] - int(part["longest_lag"][-1]))
+        found.append(_shares(terms, response, where, study["run"]["replicates"] - int(persisted)))
         found += [_drivers(terms, where)] if "source_share" in part else []
         found.append(_adequacy(terms, response, where))
     return found
@@ -65,16 +63,17 @@ def _rounded(percent: np.ndarray | float, digits: int = 1) -> float:
     return round(float(percent), digits)
 
 
-def _share_rows(cells: Cells, most: int) -> list[list[str | float]]:
-    return [[cells.name(pair), *map(_rounded, cells.of(pair))] for pair in cells.largest(most)]
+def _share_rows(cells: Cells, most: int, digits: int = 1) -> list[list[str | float]]:
+    pairs = cells.largest(most, 0.5 / 10**digits)
+    return [[cells.name(pair), *(_rounded(share, digits) for share in cells.of(pair))] for pair in pairs]
 
 
 def _shares(terms: Terms, response: str, where: str, lost: int) -> Section:
     cells, pairs = terms.shares, terms.shares.largest(8)
-    fits = " and ".join(f"the {name} fit {r:.1f}%" for name, r in zip(terms.fits, terms.r_squared, strict=True))
+    fits = f"the linear fit explains {terms.r_squared[0]:.1f}%"
+    fits += f" and the GAM {terms.r_squared[-1]:.1f}%" * (len(terms.fits) > 1)
     lags = f"lags up to {terms.lags[-1]}" if terms.lags[-1] else "no lags"
     answer = [f"Of the variance of {response} in {terms.steps:,.0f} steps, with {lags}, {fits}."]
-    answer[0] = answer[0].replace(" fit ", " fit explains ", 1)
     if pairs:
         leaders = [f"{cells.name(p)} ({cells.of(p)[-1]:.1f} ± {max(terms.error(p), 0.1):.1f}%)" for p in pairs[:4]]
         answer.append(f"The largest shares in the {terms.fits[-1]} fit: {'; '.join(leaders)}.")
@@ -100,8 +99,8 @@ def _shares(terms: Terms, response: str, where: str, lost: int) -> Section:
         ),
         Plot(
             "lag-shares",
-            f"As Fig. 2 of {_PAPER}. A: shares of the variance of {response}. B: a dot's area is the size of two rates' "
-            "correlation (blue: positive, orange: negative), and its number is their share in %, summed over lags.",
+            f"As Fig. 2 of {_PAPER}. A: shares of the variance of {response}. B: a dot's area is the size of two "
+            "rates' correlation (blue: positive, orange: negative), and its number is their share in %, over all lags.",
             partial(figures.shares, terms),
             (9, 4.8),
         ),
@@ -114,7 +113,7 @@ def _named(terms: Terms, chosen: np.ndarray) -> str:
     """Terms by name; a rate that is chosen at every lag stands once."""
     by_lag = chosen.reshape(len(terms.lags), -1)
     always = by_lag.all(axis=0)
-    some = [terms.names[k] + ", lag 0" * (k < len(always)) for k in np.flatnonzero(by_lag & ~always)]
+    some = [terms.names[k] + ", lag 0" * (k < len(terms.rates)) for k in np.flatnonzero(by_lag & ~always)]
     return listing([*(terms.rates[k] for k in np.flatnonzero(always)), *(f"({name})" for name in some)])
 
 
@@ -125,7 +124,7 @@ def _term_notes(terms: Terms) -> list[str]:
     kinds = {
         "Constant, and so with a share of 0: {}.": status[0] == Status.CONSTANT,
         "Left out, because earlier terms determine them and take their share: {}.": aliased[0],
-        "Left out of the GAM, as functions of an earlier term that takes their share: {}.": aliased[-1] & ~aliased[0],
+        "Left out of the GAM, as functions of another term that takes their share: {}.": aliased[-1] & ~aliased[0],
         "Nearly collinear: {}. The shares of these terms, and sums of absolute shares, are unstable: read their sum "
         "as a group.": unstable,
     }
@@ -145,7 +144,7 @@ def _drivers(terms: Terms, where: str) -> Section:
         "Environmental drivers" + where,
         [answer],
         [Table("% of the variance", ["term", "drivers", "unexplained"], rows)],
-        [Plot("driver-shares", caption, partial(figures.drivers, terms), (9, 4.2))],
+        [Plot("driver-shares", caption, partial(figures.drivers, terms), (9, 4.8))],
         details=[Table("Net % of the variance, over all terms", ["driver", "share"], _share_rows(net, 20))],
     )
 
@@ -159,8 +158,7 @@ def _adequacy(terms: Terms, response: str, where: str) -> Section:
     tables = []
     if "interaction_share" in part:
         rows.append(["R² with interactions (%)", *(_rounded(100 * r, 2) for r in part["r_squared_with_interactions"])])
-        gains = terms.cells("interaction_share")
-        listed = [[gains.name(pair), *(_rounded(x, 2) for x in gains.of(pair))] for pair in gains.largest(5, 0.005)]
+        listed = _share_rows(terms.cells("interaction_share"), 5, digits=2)
         tables += [Table("Points of R² that one interaction adds", ["pair", *terms.fits], listed)] * bool(listed)
     diagnostics = {
         "residual_skewness": "residual skewness",

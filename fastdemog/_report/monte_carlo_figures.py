@@ -18,7 +18,7 @@ _MOST_RATES = 12
 _PERCENT = "% of the variance"
 
 
-def bars(axes: "Axes", names: Sequence[str], values: np.ndarray, series: Sequence[str]) -> None:
+def _bars(axes: "Axes", names: Sequence[str], values: np.ndarray, series: Sequence[str]) -> None:
     """`values` is (names, series)."""
     height, places = 0.8 / len(series), np.arange(len(names))
     handles = [
@@ -29,7 +29,7 @@ def bars(axes: "Axes", names: Sequence[str], values: np.ndarray, series: Sequenc
     axes.invert_yaxis()
     axes.axvline(0, color="0.3", linewidth=0.7)
     axes.set_xlabel(_PERCENT)
-    legend(axes, handles, series, loc="lower right", fontsize=8)
+    legend(axes, handles, series, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, fontsize=8)
 
 
 def _leading_rates(terms: Terms, most: int) -> np.ndarray:
@@ -62,7 +62,7 @@ def surfaces(terms: Terms, response: str, figure: "Figure") -> None:
 def shares(terms: Terms, figure: "Figure") -> None:
     left, right = figure.subplots(1, 2, width_ratios=[1.15, 1])
     pairs = terms.shares.largest(12)
-    bars(left, [terms.shares.name(pair) for pair in pairs], np.array([terms.shares.of(p) for p in pairs]), terms.fits)
+    _bars(left, [terms.shares.name(pair) for pair in pairs], np.array([terms.shares.of(p) for p in pairs]), terms.fits)
     left.set_title("A. Largest variances and covariances")
     rates = _leading_rates(terms, _MOST_RATES)
     count, lags = len(terms.rates), len(terms.lags)
@@ -72,7 +72,7 @@ def shares(terms: Terms, figure: "Figure") -> None:
         a, b = rates[row], rates[column]
         if np.isfinite(r := correlation[a, b]):
             colour = COLOURS[4] if r > 0 else COLOURS[1]
-            right.scatter(column, row, s=abs(r) * 3000 / max(len(rates), 4), color=colour, linewidths=0)
+            right.scatter(column, row, s=abs(r) * 40_000 / max(len(rates), 5) ** 2, color=colour, linewidths=0)
             right.text(column, row, f"{round(2 * by_rate[a, b], 1) + 0:.1f}", ha="center", va="center", fontsize=7)
     names = [terms.rates[rate] for rate in rates]
     right.set_xticks(range(len(names) - 1), names[:-1], rotation=60, ha="right", fontsize=8)
@@ -85,10 +85,10 @@ def drivers(terms: Terms, figure: "Figure") -> None:
     origins, split = terms.by_origin(), terms.by_drivers()
     pairs = origins.largest(6)
     names = [origins.name(pair) for pair in pairs]
-    bars(left, names, np.array([origins.of(pair)[:2] for pair in pairs]), ["drivers", "unexplained"])
+    _bars(left, names, np.array([origins.of(pair)[:2] for pair in pairs]), ["drivers", "unexplained"])
     sources = split.largest(5, 0)
     values = np.array([[Cells(origins.names, split.of(source)).of(pair) for source in sources] for pair in pairs])
-    bars(right, names, values, [split.name(source) for source in sources])
+    _bars(right, names, values, [split.name(source) for source in sources])
     left.yaxis.set_inverted(True)
     left.set_title("A. Drivers and the unexplained")
     right.set_title("B. By driver")
