@@ -1,7 +1,6 @@
 """Data as a trajectory: each lane reads the rates and abundance of one draw."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,10 +15,12 @@ from fastdemog._engine.trajectory import Trajectory
 from fastdemog._models.dynamics import Dynamics, column_sums
 from fastdemog._readers.series import Series
 from fastdemog._tape import functions as fn
-from fastdemog._tape.graph import Node
-from fastdemog._tape.loops import Loop
-from fastdemog._tape.tables import look_up
+from fastdemog._tape.effects import LARGEST
+from fastdemog._tape.graph import Graph, Node, Operator
+from fastdemog._tape.loops import History, Loop
+from fastdemog_kernels.series import read_series
 
+_READ = Operator(read_series)
 _REMAINDER = declare_sampled("growth_remainder", ("time",), "observed growth N(t + 1) / N(t), less projected growth")
 
 
@@ -28,14 +29,19 @@ def rates_in_data(dynamics: Dynamics) -> list[str]:
     return [name for name in dynamics.rates if name not in (TIME, TOTAL, *dynamics.stages)]
 
 
-def _read(values: np.ndarray, step: Node) -> Node:
-    """Each lane's element of a (draws, steps) array, read where it lies. A single draw serves every lane."""
-    if not values.flags.aligned or any(stride < 0 or stride % values.itemsize for stride in values.strides):
-        values = values.copy()
-    across, along = (stride // 8 * (size > 1) for stride, size in zip(values.strides, values.shape, strict=True))
-    extent = across * (values.shape[0] - 1) + along * (values.shape[1] - 1) + 1
-    memory = np.lib.stride_tricks.as_strided(values, (extent, 1), (8, 8), writeable=False)
-    return look_up(step.graph.replicate * across + step * along, memory)[0]
+def _history(graph: Graph, arrays: Sequence[np.ndarray], years: int) -> History:
+    """Each lane's row of some (draws, years) arrays, which are not copied. A single draw serves every lane."""
+    arrays = [np.require(array, np.float64, "A") for array in arrays]
+    layouts = [x for array in arrays for x in (array.shape[1], array.strides[0] * (len(array) > 1), array.strides[1])]
+    inputs = [graph.replicate, *(Node(graph.scenarios, data=array) for array in arrays)]
+    once = Loop(graph.replicates, 1)
+    rows = once.accumulate(_READ, inputs, years * len(arrays), payload=[years, *layouts], cleared=False)
+    return History(rows, len(arrays), years)
+
+
+def _unusable(_: int, value: float, __: list[float]) -> tuple[str, str, str]:
+    """The reader's own check, which knows the place, comes before this."""
+    return "the data", f"{value:g} is not a rate or an abundance", "Give finite numbers."
 
 
 class Observed(Trajectory):
@@ -43,10 +49,11 @@ class Observed(Trajectory):
         """`first_step` is added to the step that a failed check reports."""
         graph, steps = dynamics.graph, len(series.years)
         loop = Loop(graph.replicates, steps)
-        given = [_read(values, loop.index) for values in series.by_rate]
-        following = [_read(values, loop.index + 1) for values in series.by_stage]
-        counts = list(map(loop.previous, following, (_read(values, graph.node(0)) for values in series.by_stage)))
-        is_counted = fn.less(loop.index, steps - 1) if not series.has_end else graph.node(1)
+        given = _history(graph, series.by_rate, steps).at(loop.index) if series.by_rate else []
+        abundance = _history(graph, series.by_stage, steps + 1)
+        counts, following = abundance.at(loop.index), abundance.at(loop.index + 1)
+        dynamics.constants.require(given, -LARGEST, LARGEST, _unusable)
+        dynamics.constants.require([*counts, *abundance.at(steps) * series.has_end], 0, LARGEST, _unusable)
         total = fn.total(counts)
         scope = step_scope(dynamics.constants, dynamics, loop.index, counts, graph.node(1), total)
         values = {**scope.values, **dict(zip(rates_in_data(dynamics), given, strict=True))}
@@ -60,7 +67,7 @@ class Observed(Trajectory):
             series.years.tolist(),
             rates,
             structure,
-            fn.where(is_counted, fn.total(following) / total, math.nan),
+            fn.total(following) / total,
             dynamics.growth(rates, structure),
             fn.equal(loop.sum(fn.equal(total, 0)), 0),
         )

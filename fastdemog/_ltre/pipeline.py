@@ -72,7 +72,13 @@ def analyse(
     rates = rates_in_data(dynamics)
     series = [
         read_series(
-            each.data, rates=rates, stages=dynamics.stages, abundance=each.abundance, names=each.names, years=each.years
+            each.data,
+            rates=rates,
+            stages=dynamics.stages,
+            abundance=each.abundance,
+            names=each.names,
+            years=each.years,
+            checked=False,
         )
         for each in sources
     ]
@@ -181,6 +187,11 @@ def _watch_survival(trajectories: Sequence[Observed], results: Results) -> list[
 
 
 def _refusal(fault: Fault, sources: Sequence[Source], series: Sequence[Series]) -> InputError:
+    for own in series:
+        try:
+            own.check()
+        except InputError as error:
+            return error
     if fault.step is None:
         return refuse(fault.place, fault.problem, fault.remedy)
     which = int(fault.step >= len(series[0].years))

@@ -1,7 +1,7 @@
 """Yearly rates and abundance for a transient LTRE, from a table or from posterior draws."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +15,6 @@ from fastdemog._readers.series_draws import draw_tracks, wanted_ranks
 from fastdemog._readers.series_table import holds_years, table_tracks
 from fastdemog._readers.sources import Opened, open_data
 from fastdemog._readers.tracks import FIRST_YEAR_OPTION, Request, Track, Tracks
-
-_INFINITY_BITS = np.float64(np.inf).view(np.uint64)
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,8 @@ class Series:
     years: NDArray[np.int64]
     has_draws: bool
     notes: tuple[str, ...]
+    #: Refuses, with its place, a value that is missing or infinite, or an abundance that is negative.
+    check: Callable[[], None]
 
     @property
     def draws(self) -> int:
@@ -116,18 +116,18 @@ def _label_shift(labels: NDArray[np.int64] | None, present: range, steps: range)
     return int(labels.flat[0]) - present.start
 
 
-def _window(track: Track, years: range, source: str, *, is_abundance: bool) -> NDArray[np.float64]:
-    """The track's values in these years, refused unless they can be used."""
-    start = 0 if track.first_year is None else years.start - track.first_year
-    if track.first_year is not None and (years[0] not in track.years or years[-1] not in track.years):
+def _window(track: Track, years: range, source: str) -> NDArray[np.float64]:
+    if track.first_year is None:
+        return np.broadcast_to(track.values, (len(track.values), len(years)))
+    if years[0] not in track.years or years[-1] not in track.years:
         raise refuse(
             source, f"{track.name} covers fewer years than the other stages", "Save every stage in every year."
         )
-    values = track.values[:, start : start + len(years)]
-    whole = np.broadcast_to(values, (len(values), len(years)))
-    # One pass settles the usual case: read as integers, negative numbers and NaN are above infinity.
-    if values.view(np.uint64).max() < _INFINITY_BITS:
-        return whole
+    return track.values[:, years.start - track.first_year :][:, : len(years)]
+
+
+def _check(track: Track, values: NDArray[np.float64], first_year: int, *, is_abundance: bool) -> None:
+    start = 0 if track.first_year is None else first_year - track.first_year
     bad = ~np.isfinite(values)
     if is_abundance:
         bad |= values < 0
@@ -143,7 +143,6 @@ def _window(track: Track, years: range, source: str, *, is_abundance: bool) -> N
         if np.isinf(value):
             raise refuse(place, "the value is infinite", "Give a finite number.")
         raise refuse(place, f"the abundance {value:g} is negative", "Give abundance on its natural scale, from 0 up.")
-    return whole
 
 
 def _has_year(track: Track, year: int) -> bool:
@@ -165,10 +164,14 @@ def _assemble(tracks: Tracks, labels: NDArray[np.int64] | None) -> Series:
     present = range(min(years.start for years in extents), max(years.stop for years in extents))
     shift = _label_shift(labels, present, steps)
 
-    rates = [_window(track, steps, source, is_abundance=False) for track in tracks.rates]
+    rates = [_window(track, steps, source) for track in tracks.rates]
     has_end = all(_has_year(track, steps.stop) for track in tracks.stages)
     counts = range(steps.start, steps.stop + has_end)
-    abundance = [_window(track, counts, source, is_abundance=True) for track in tracks.stages]
+    abundance = [_window(track, counts, source) for track in tracks.stages]
+
+    def check() -> None:
+        for position, (track, values) in enumerate(zip(tracks.rates + tracks.stages, rates + abundance, strict=True)):
+            _check(track, values, steps.start, is_abundance=position >= len(rates))
 
     notes = list(dict.fromkeys(tracks.notes))
     if labels is not None and shift and present.start != 1:
@@ -177,7 +180,7 @@ def _assemble(tracks: Tracks, labels: NDArray[np.int64] | None) -> Series:
         notes.append(f"The abundance in {steps.stop + shift}, after the last step, is incomplete and is not used.")
     if steps.start > present.start or steps.stop + 1 < present.stop or any(years != steps for _, years in covered):
         notes.append(_coverage_note(steps, [*covered, ("abundance", counted)], shift))
-    return Series(rates, abundance, np.array(steps, dtype=np.int64) + shift, tracks.has_draws, tuple(notes))
+    return Series(rates, abundance, np.array(steps, dtype=np.int64) + shift, tracks.has_draws, tuple(notes), check)
 
 
 def _coverage_note(steps: range, covered: list[tuple[str, range]], shift: int) -> str:
@@ -199,11 +202,12 @@ def read_series(
     abundance: str = "N",
     names: Mapping[str, str] | None = None,
     years: int | Sequence[int] | None = None,
+    checked: bool = True,
 ) -> Series:
     """Read the steps that every rate and the abundance cover. docs/data-files.md gives the formats and the rules.
 
     `names` maps a rate, a stage or 'year' to the data's name for it. `years` is the label of the data's first year,
-    or of all of them.
+    or of all of them. A caller that looks at every value anyway can leave `Series.check` until it meets a bad one.
     """
     known = [*rates, *stages, "year"]
     for name, value in (names or {}).items():
@@ -220,4 +224,7 @@ def read_series(
         if years is None and isinstance(data, dict) and not isinstance(opened, list):
             years = data.get(request.data_name("year"))
         labels = None if years is None else _labels(years)
-        return _assemble(_tracks(opened, request, years_are_given=years is not None), labels)
+        series = _assemble(_tracks(opened, request, years_are_given=years is not None), labels)
+    if checked or not series.has_draws:
+        series.check()
+    return series

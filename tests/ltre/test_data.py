@@ -119,6 +119,22 @@ def test_a_negative_entry_is_refused_with_its_draw_and_year():
         fd.transient_ltre(MODEL, draws(50), versus=data, design="sequential", years=2000)
 
 
+@pytest.mark.parametrize(
+    ("name", "place", "value", "message"),
+    [
+        ("w", (77, 7), np.nan, r"draw 78, w\[8\]: the value is missing"),
+        ("w", (0, 3), np.inf, r"draw 1, w\[4\]: the value is infinite"),
+        ("N", (99, 1, 0), np.nan, r"draw 100, N\[2, ?1\]: the value is missing"),
+        ("N", (5, 2, 8), -1, r"draw 6, N\[3, ?9\]: the abundance -1 is negative"),
+    ],
+)
+def test_a_bad_value_in_any_draw_is_refused_with_its_place(name, place, value, message):
+    data = draws(100)
+    data[name][place] = value
+    with pytest.raises(fd.InputError, match=message):
+        fd.transient_ltre(MODEL, data)
+
+
 def test_survival_in_percent_is_warned_of():
     data = {"f": [4, 5], "phi_juv": [0.2, 0.3], "phi_ad": [55, 60], "N": [[1, 2, 3], [4, 4, 2]]}
     with pytest.warns(fd.FastdemogWarning, match="Survival from yearling, adult sums above 1"):
