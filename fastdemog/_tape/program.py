@@ -20,7 +20,7 @@ _WIDEST = 128
 #: Rows that one batch keeps busy should fit in this, about the first-level cache.
 _BUSY_BYTES = 32 << 10
 #: Narrower batches spend more on calling operations than they save in the cache.
-_NARROWEST_FOR_SPEED = 32
+_NARROWEST_FOR_SPEED = 64
 _PREFERRED_BYTES = 32 << 20
 MOST_BYTES = 2 << 30
 
