@@ -169,8 +169,8 @@ class Environment:
             self._apply_pieces(name, scope, values, sample)
             for event, catastrophe in self._design.catastrophes.items():
                 if name in catastrophe.rates:
-                    factor = scope.evaluate(catastrophe.rates[name], f"catastrophes.{event}.rates.{name}")
-                    values[name] = values[name] * ((1 - values[event]) + values[event] * factor)
+                    place = f"catastrophes.{event}.rates.{name}"
+                    values[name] = values[name] * _factor(scope, values[event], catastrophe.rates[name], place)
         return scope
 
     def _apply_pieces(
@@ -196,6 +196,16 @@ class Environment:
                 value = inner.evaluate(piece.definition, piece.place)
                 require_finite(inner, value, piece.place, piece.definition)
             values[name] = fn.where(applies, value, values.get(name, value))
+
+
+def _factor(scope: Scope, happens: Node, expression: float | str, place: str) -> Node:
+    """What a catastrophe multiplies a rate by. At the mean rates, `happens` is its probability."""
+    factor = scope.evaluate(expression, place)
+    if factor.block is happens.block:
+        # It need only make sense in the steps that are struck.
+        factor = fn.where(happens, factor, 1.0)
+    require_finite(scope, factor, place, expression)
+    return (1 - happens) + happens * factor
 
 
 def _is_random(piece: _Piece) -> bool:

@@ -151,7 +151,9 @@ class MatrixModel(Model, Choice):
         from fastdemog._readers.matrices import read_matrices
 
         path = located(self.matrices, folder)
-        found = read_matrices(path, select=self.select, order=self.flattened, fecundity_entries=self.fecundity_entries)
+        found = read_matrices(
+            path, select=self.select, flattened=self.flattened, fecundity_entries=self.fecundity_entries
+        )
         contents = _contents(found, self.stages, split=True)
         try:
             return self._with(**contents, select=None, flattened=None, fecundity_entries=None)

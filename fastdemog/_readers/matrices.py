@@ -30,7 +30,7 @@ def read_matrices(
     path: FilePath,
     *,
     select: Mapping[str, str | float | Sequence[str | float]] | None = None,
-    order: Order | None = None,
+    flattened: Order | None = None,
     fecundity_entries: FecundityEntries | None = None,
 ) -> MatrixSet:
     """Read projection matrices from delimited text, a workbook, JSON, or an R file, in the file's order.
@@ -38,13 +38,13 @@ def read_matrices(
     `select` keeps the matrices that have one of the given values for every key. A key is a column that describes the
     matrices (such as species or year), or "name", "sheet" or "object".
 
-    `order` says whether flattened values go by "row" or by "column", where the file does not.
+    `flattened` says whether flattened values go by "row" or by "column", where the file does not.
 
     `fecundity_entries` marks the entries that are reproduction: "first-row", or [to, from] pairs of stage names or of
     numbers from 1. It replaces any split that the file gives.
     """
-    if order not in (None, "row", "column"):
-        raise refuse("order", f"{shorten(order)} is not an order", 'Give "row" or "column".')
+    if flattened not in (None, "row", "column"):
+        raise refuse("flattened", f"{shorten(flattened)} is not an order", 'Give "row" or "column".')
     wanted = _wanted(select)
     found = _r_matrices(path, wanted) if file_kind(path) == "r" else _other_matrices(path, wanted)
     if not found:
@@ -57,7 +57,7 @@ def read_matrices(
     for key, values in wanted.items():
         found = _matching([(_fact(one, key, str(path)), one) for one in found], key, values, str(path))
     _check_for_summaries(found, str(path))
-    matrices = [one.read(order) for one in found]
+    matrices = [one.read(flattened) for one in found]
     return MatrixSet(
         names=tuple(one.name for one in found),
         matrices=tuple(matrix.values for matrix in matrices),

@@ -41,8 +41,8 @@ def check_order(order: Order | None, stated: Order, place: str) -> None:
     if order not in (None, stated):
         raise refuse(
             place,
-            f'order is "{order}", but the file itself shows the row and the column of each entry',
-            "Leave out `order`. Rows must be the stages moved to; if they are not, transpose the matrix in the file.",
+            f'flattened is "{order}", but the file itself shows the row and the column of each entry',
+            "Leave out `flattened`. Rows must be the stages moved to; if they are not, transpose the file's matrix.",
         )
 
 
@@ -59,7 +59,7 @@ def unflatten(values: np.ndarray, place: str, order: Order | None) -> Matrix:
         raise refuse(
             place,
             f"these {len(values)} values could fill a {size} × {size} matrix by rows or by columns",
-            'If they are one matrix, give order = "row" or "column"; R\'s c() and as.vector() go by column.',
+            'If they are one matrix, give flattened = "row" or "column"; R\'s c() and as.vector() go by column.',
         )
     return Matrix(values.reshape(size, size, order="F" if order == "column" else "C"))
 

@@ -115,8 +115,8 @@ def test_a_symmetric_matrix_has_no_labels(read):
 def test_flattened_values_need_an_order(read, text):
     with pytest.raises(InputError, match="by rows or by columns"):
         read(text)
-    assert_array_equal(read(text, order="column").stacked(), [WET])
-    assert_array_equal(read(text, order="row").stacked(), [np.transpose(WET)])
+    assert_array_equal(read(text, flattened="column").stacked(), [WET])
+    assert_array_equal(read(text, flattened="row").stacked(), [np.transpose(WET)])
 
 
 def test_a_sheet_per_year(tmp_path):
@@ -197,10 +197,10 @@ def test_analysis_of_a_file_for_each_part(tmp_path):
         (",to a,to b\nfrom a,0,1\nfrom b,2,0", {}, "Transpose"),
         (",a,b\nb,0,1\nc,2,0", {}, "same stages"),
         (",a,Total\na,1,1\nTotal,1,1", {}, "totals"),
-        (BLOCK, {"order": "column"}, "Leave out `order`"),
-        (ROWS, {"order": "column"}, "Leave out `order`"),
+        (BLOCK, {"flattened": "column"}, "Leave out `flattened`"),
+        (ROWS, {"flattened": "column"}, "Leave out `flattened`"),
         (ROWS + "Total,,0.1,7,0.45,0.9", {}, "sum of the others"),
-        (ROWS, {"order": "rows"}, "not an order"),
+        (ROWS, {"flattened": "rows"}, "not an order"),
         ("a11,a12,a21\n0,1,0.5", {}, "row 2, column 2"),
         ("a00,a01,a02,a10,a11,a12,a20,a21,a22\n1,2,3,4,5,6,7,8,9", {}, "counts from 0"),
         ("[0 1 0.5]", {}, "3 values cannot fill"),
@@ -245,7 +245,7 @@ def test_r_collections(name):
 
 def test_other_r_objects():
     assert_array_equal(read_matrices(R_FILES / "single.rds").stacked(), [WET])
-    assert_array_equal(read_matrices(R_FILES / "flattened.rds", order="column").stacked(), [WET, DRY, WET])
+    assert_array_equal(read_matrices(R_FILES / "flattened.rds", flattened="column").stacked(), [WET, DRY, WET])
     assert_array_equal(read_matrices(R_FILES / "integers.rds").matrices, [[[0, 2], [np.nan, 1]]] * 2)
     with pytest.raises(InputError, match="several objects hold matrices: years, wet"):
         read_matrices(R_FILES / "workspace.rda")

@@ -141,6 +141,14 @@ def test_catastrophes_multiply_rates_and_thin_stages():
     np.testing.assert_allclose(result.growth, growth, rtol=1e-13)
 
 
+def test_a_catastrophes_factor_is_checked_where_it_strikes():
+    def study(probability):
+        return {"rates": {"x": 1}, "catastrophes": {"fire": {"probability": probability, "rates": {"x": "1 / t"}}}}
+
+    assert series(simulate(**study("t > 0"), steps=3), "x").tolist() == [[1, 1, 0.5]]
+    assert refusal(**study(1)).startswith("catastrophes.fire.rates.x: '1 / t' is inf")
+
+
 def test_a_regime_can_change_how_often_a_catastrophe_strikes():
     regimes = [{"start": 2, "rates": {"fire": {"distribution": "bernoulli", "mean": 1}}}]
     result = simulate(catastrophes={"fire": {"probability": 0, "abundance": 0.5}}, regimes=regimes, steps=4)

@@ -11,7 +11,6 @@ import fastdemog as fd
 from fastdemog._study.loading import MOST_BYTES
 from tests.study.running import normal, refusal, series, simulate
 
-
 #: The start of each row of the page, and its constant.
 STATED = {
     "Size, unpacked": "_study.loading:MOST_BYTES",

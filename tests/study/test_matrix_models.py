@@ -58,6 +58,14 @@ def test_a_file_of_matrices_is_found_beside_the_study(tmp_path):
         assert_same_bits(by_file, fd.run({"model": fd.MatrixModel(matrices=matrices), "run": run}))
 
 
+def test_a_study_passes_its_options_to_the_reader(tmp_path):
+    (tmp_path / "flat.csv").write_text("site,V1,V2,V3,V4\nhill,0.1,0.5,3,0.9\nbog,0.1,0.2,0.5,0\n")
+    model = {"matrices": tmp_path / "flat.csv", "select": {"site": "hill"}, "fecundity_entries": [[1, 2]]}
+    assert 'give flattened = "row"' in refusal(model=model)
+    (found,) = fd.load_study({"model": model | {"flattened": "column"}}).model.matrices.values()
+    np.testing.assert_equal({part: np.array(rows) for part, rows in found.items()}, parts(GOOD))
+
+
 @pytest.mark.parametrize(
     "name",
     ["hudsonia.json", "hudsonia.rda", "Pbear.json", "Pbear.rda", "monkeyflower.csv", "teasel.json", "whale.json"],
