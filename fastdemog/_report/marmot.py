@@ -17,7 +17,7 @@ _CLIMATE = {"T_winter", "T_spring", "snow_free_day"}
 _SHARES = {
     ("survival", "survival"): (59, 65),
     ("reproduction", "reproduction"): (37, 37),
-    ("reproduction, lag 1", "reproduction, lag 1"): (7, 9),
+    ("reproduction (lag 1)", "reproduction (lag 1)"): (7, 9),
     ("survival", "reproduction"): (-7, -8),
 }
 _R_SQUARED = (97.5, 99.5)

@@ -113,8 +113,8 @@ def _named(terms: Terms, chosen: np.ndarray) -> str:
     """Terms by name; a rate that is chosen at every lag stands once."""
     by_lag = chosen.reshape(len(terms.lags), -1)
     always = by_lag.all(axis=0)
-    some = [terms.names[k] + ", lag 0" * (k < len(terms.rates)) for k in np.flatnonzero(by_lag & ~always)]
-    return listing([*(terms.rates[k] for k in np.flatnonzero(always)), *(f"({name})" for name in some)])
+    some = [f"{terms.rates[rate]} (lag {lag})" for lag, rate in np.argwhere(by_lag & ~always)]
+    return listing([*(terms.rates[k] for k in np.flatnonzero(always)), *some])
 
 
 def _term_notes(terms: Terms) -> list[str]:

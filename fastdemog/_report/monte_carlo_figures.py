@@ -41,29 +41,36 @@ def surfaces(terms: Terms, response: str, figure: "Figure") -> None:
     part, lags = terms.part, terms.lags[:MOST_PANELS]
     along = (part["surface_value"] - part["surface_centre"]).values
     effects, rates = part["sensitivity_surface"].values[-1], _leading_rates(terms, MOST_CURVES)
-    spreads = np.array([row[-2] - row[1] for row in along[rates] if row[-2] > row[1]] or [1.0])
+    widths = along[:, -2] - along[:, 1]
+    spreads = [width for width in widths[rates] if width > 0] or [1.0]
     # Rates in unlike units cannot share an axis.
-    alike = spreads.max() <= 2.5 * np.median(spreads)
+    alike = max(spreads) <= 2.5 * np.median(spreads)
     panels = figure.subplots(1, len(lags), sharey=True, squeeze=False)[0]
     for lag, axes in zip(lags, panels, strict=True):
         handles = []
         for k, rate in enumerate(rates):
-            x = along[rate] if alike else along[rate] / (np.ptp(along[rate]) or 1)
+            x = along[rate] if alike else along[rate] / (widths[rate] or np.ptp(along[rate]) or 1)
             handles += axes.plot(x, effects[lag, rate], color=COLOURS[k])
             rug = np.full(len(x), 0.012 + 0.018 * k)
             axes.plot(x, rug, "|", color=COLOURS[k], markersize=3, transform=axes.get_xaxis_transform())
         axes.margins(y=0.22)
+        axes.locator_params(axis="x", nbins=6)
         axes.set_title(f"Lag {lag}" if lag else "Direct (lag 0)")
-        axes.set_xlabel("rate less its mean" + ("" if alike else ", over its range"))
+        axes.set_xlabel("rate less its mean" + ("" if alike else ", over its 95% range"))
     panels[0].set_ylabel(f"effect on {response}")
     legend(figure, handles, [terms.rates[rate] for rate in rates], loc="outside lower center", ncols=4)
 
 
 def shares(terms: Terms, figure: "Figure") -> None:
-    left, right = figure.subplots(1, 2, width_ratios=[1.15, 1])
-    pairs = terms.shares.largest(12)
+    left, *others = figure.subplots(1, min(len(terms.rates), 2), squeeze=False)[0]
+    pairs = terms.shares.largest(10, 0)
     _bars(left, [terms.shares.name(pair) for pair in pairs], np.array([terms.shares.of(p) for p in pairs]), terms.fits)
     left.set_title("A. Largest variances and covariances")
+    for axes in others:
+        _pairs_of_rates(terms, axes)
+
+
+def _pairs_of_rates(terms: Terms, axes: "Axes") -> None:
     rates = _leading_rates(terms, _MOST_RATES)
     count, lags = len(terms.rates), len(terms.lags)
     by_rate = terms.shares.values[-1].reshape(lags, count, lags, count).sum(axis=(0, 2))
@@ -72,18 +79,18 @@ def shares(terms: Terms, figure: "Figure") -> None:
         a, b = rates[row], rates[column]
         if np.isfinite(r := correlation[a, b]):
             colour = COLOURS[4] if r > 0 else COLOURS[1]
-            right.scatter(column, row, s=abs(r) * 40_000 / max(len(rates), 5) ** 2, color=colour, linewidths=0)
-            right.text(column, row, f"{round(2 * by_rate[a, b], 1) + 0:.1f}", ha="center", va="center", fontsize=7)
+            axes.scatter(column, row, s=abs(r) * 40_000 / max(len(rates), 5) ** 2, color=colour, linewidths=0)
+            axes.text(column, row, f"{round(2 * by_rate[a, b], 1) + 0:.1f}", ha="center", va="center", fontsize=7)
     names = [terms.rates[rate] for rate in rates]
-    right.set_xticks(range(len(names) - 1), names[:-1], rotation=60, ha="right", fontsize=8)
-    right.set_yticks(range(1, len(names)), names[1:], fontsize=8)
-    right.set(xlim=(-0.6, max(len(names), 2) - 1.4), ylim=(max(len(names), 2) - 0.4, 0.4), title="B. Pairs of rates")
+    axes.set_xticks(range(len(names) - 1), names[:-1], rotation=60, ha="right", fontsize=8)
+    axes.set_yticks(range(1, len(names)), names[1:], fontsize=8)
+    axes.set(xlim=(-0.6, len(names) - 1.4), ylim=(len(names) - 0.4, 0.4), title="B. Pairs of rates")
 
 
 def drivers(terms: Terms, figure: "Figure") -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     origins, split = terms.by_origin(), terms.by_drivers()
-    pairs = origins.largest(6)
+    pairs = origins.largest(6, 0)
     names = [origins.name(pair) for pair in pairs]
     _bars(left, names, np.array([origins.of(pair)[:2] for pair in pairs]), ["drivers", "unexplained"])
     sources = split.largest(5, 0)

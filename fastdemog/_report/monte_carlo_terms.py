@@ -48,7 +48,7 @@ class Terms:
 
     def cells(self, variable: str, unit: str = "rate") -> Cells:
         labels = self.part[unit].values.tolist()
-        names = [f"{label}, lag {lag}" if lag else label for lag in self.lags for label in labels]
+        names = [f"{label} (lag {lag})" if lag else label for lag in self.lags for label in labels]
         values = self.part[variable].transpose(..., "lag", unit, "other_lag", f"other_{unit}").values
         return Cells(names, 100 * values.reshape(*values.shape[:-4], len(names), len(names)))
 

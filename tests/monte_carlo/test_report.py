@@ -15,7 +15,7 @@ def test_the_table_sums_to_100_and_every_figure_draws():
     result = run(two_stage(drivers=["rain"], groups={"survival": ["SJ", "SA"]}, interactions=True, knots=5))
     rows = {name: values for name, *values in monte_carlo.sections(result)[0].tables[0].rows}
     assert np.sum(list(rows.values()), axis=0)[:2] == pytest.approx(100, abs=0.3)
-    assert rows["rho & rho, lag 1"][1] == round(100 * share(result, "gam", (0, "rho"), (1, "rho")), 1)
+    assert rows["rho & rho (lag 1)"][1] == round(100 * share(result, "gam", (0, "rho"), (1, "rho")), 1)
     assert {"sensitivity-surfaces", "lag-shares", "driver-shares", "ltre-residuals"} <= fd.figures(result).keys()
 
 
