@@ -9,7 +9,7 @@ from fastdemog._errors import shorten, suggest
 from fastdemog._models.base import Model
 from fastdemog._models.dynamics import Dynamics
 from fastdemog._spec.base import Expression, Identifier, Identifiers, Number, Spec, either, whole
-from fastdemog._spec.expressions import Objection, names_in
+from fastdemog._spec.expressions import Objection, names_in, parse
 from fastdemog._spec.scope import Scope, in_order
 
 MOST_CELLS = 1000
@@ -17,8 +17,9 @@ MOST_CELLS_IN_ALL = 10_000
 MOST_LINKS = 16
 #: Of kernels × cells², and so of the memory that their tables take.
 MOST_KERNEL_ENTRIES = 50_000_000
-#: Of cells × (functions + items of transitions), and so of the time that a graph takes to build.
-MOST_TERMS = 200_000
+#: Of cells × the numbers, names and operators in all expressions, and so of the time that a graph takes to build.
+MOST_TERMS = 500_000
+MOST_FUNCTIONS = 1000
 _LARGEST_TRAIT = 1e15
 
 
@@ -131,15 +132,18 @@ class IntegralModel(Model):
             raise Objection(f"{subject} names {shorten(stage)}, which is not in `stages`", suggest(stage, self.stages))
 
     def _check_size(self) -> None:
-        links, cells = [link for transition in self.transitions for link in transition.through], self.trait.cells
+        kernels = sum(isinstance(link, Kernel) for transition in self.transitions for link in transition.through)
+        terms = sum(len(parse(text)) if isinstance(text, str) else 1 for text in self._expressions())
         sizes = {
             "cells in all stages": (sum(map(self._cells_of, self.stages)), MOST_CELLS_IN_ALL),
-            "entries in all kernels": (sum(isinstance(link, Kernel) for link in links) * cells**2, MOST_KERNEL_ENTRIES),
-            "values of functions and items": ((len(links) + len(self.functions)) * cells, MOST_TERMS),
+            "entries in all kernels": (kernels * self.trait.cells**2, MOST_KERNEL_ENTRIES),
+            "terms of expressions over all cells": (terms * self.trait.cells, MOST_TERMS),
+            "functions": (len(self.functions), MOST_FUNCTIONS),
         }
         for what, (size, most) in sizes.items():
             if size > most:
-                raise Objection(f"there are {size:,} {what}, above the limit of {most:,}", "Use fewer cells.")
+                problem = f"there are {size:,} {what}, above the limit of {most:,}"
+                raise Objection(problem, "Use fewer cells, or a smaller model.")
 
     def _check_transition(self, transition: Transition, subject: str, of_trait: set[str]) -> None:
         source, target = transition.from_stage, transition.to_stage
@@ -176,9 +180,12 @@ class IntegralModel(Model):
     def _stage_names(self) -> tuple[str, ...]:
         return tuple(self.stages)
 
-    def _names(self) -> list[str]:
+    def _expressions(self) -> list[float | str]:
         links = [text for item in self.transitions for link in item.through for text in expressions_of(link)]
-        names = names_in(*self.functions.values(), *links)
+        return [*self.functions.values(), *links]
+
+    def _names(self) -> list[str]:
+        names = names_in(*self._expressions())
         return [name for name in names if name != self.trait.name and name not in self.functions]
 
     def _bind(self, constants: Scope, rates: Sequence[str]) -> Dynamics:
