@@ -1,5 +1,6 @@
 """The figures of a Monte Carlo LTRE."""
 
+import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -75,7 +76,7 @@ def _pairs_of_rates(terms: Terms, axes: "Axes") -> None:
     count, lags = len(terms.rates), len(terms.lags)
     by_rate = terms.shares.values[-1].reshape(lags, count, lags, count).sum(axis=(0, 2))
     correlation = terms.part["term_correlation"].values[0, :, 0]
-    for row, column in zip(*np.tril_indices(len(rates), -1), strict=True):
+    for column, row in itertools.combinations(range(len(rates)), 2):
         a, b = rates[row], rates[column]
         if np.isfinite(r := correlation[a, b]):
             colour = COLOURS[4] if r > 0 else COLOURS[1]
