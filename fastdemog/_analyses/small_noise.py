@@ -79,7 +79,7 @@ def _mean_eigen(
 
 
 def _gap(dynamics: Dynamics, rates: Sequence[Node], eigen: Eigen) -> Node:
-    return fn.dot(eigen.left, dynamics.project(rates, eigen.right)) - eigen.value
+    return dynamics.valued(rates, eigen) - eigen.value
 
 
 def _over_rows(simulation: Simulation, picker: Picker) -> tuple[list[Node], Callable[[Node], Node]]:

@@ -15,8 +15,6 @@ AGE = "age"
 #: With the largest shock, it keeps a fecundity within the limit for entries of a matrix.
 LARGEST_FECUNDITY = 1e12
 _LARGEST_FECUNDITY_SHOCK = 40
-#: As in the kernels, where it keeps exp finite.
-_LARGEST_SURVIVAL_SHOCK = 700
 
 _SURVIVAL = {"logit": Operator(ages.logit_survival, cost=0.2), "hazard": Operator(ages.hazard_survival, cost=0.3)}
 _STEP = Operator(ages.leslie_step)
@@ -66,12 +64,17 @@ def lane_mask(nodes: Sequence[Node]) -> int:
     return 0 if graph.deepest(nodes) is graph.scenarios else -1
 
 
+def _is_differentiated(nodes: Sequence[Node]) -> bool:
+    graph = nodes[0].graph
+    return graph.deepest(nodes) is graph.symbols
+
+
 def stage_names(last_age: int) -> tuple[str, ...]:
     return tuple(f"{AGE}{age}" for age in range(last_age + 1))
 
 
 class AgeDynamics(Dynamics):
-    """Fused operations run the steps. Derivatives take plain nodes instead, which they can pass through."""
+    """Fused operations run the steps. Derivatives by the rates and the vector take plain nodes instead."""
 
     def __init__(self, constants: Scope, rates: Sequence[str], schedule: Schedule, shocks: Shocks) -> None:
         super().__init__(constants, rates, stage_names(len(schedule.survival) - 1))
@@ -82,17 +85,14 @@ class AgeDynamics(Dynamics):
         shock, place = getattr(self._shocks, key), f"model.{key}_shock"
         return [values.extended({AGE: self.graph.node(age)}).evaluate(shock, place) for age in range(self.size)]
 
-    def _is_differentiated(self, nodes: Sequence[Node]) -> bool:
-        return self.graph.deepest(nodes) is self.graph.symbols
-
     def _shocked(self, survival: Sequence[Node], shock: Node) -> Sequence[Node]:
         link = self._shocks.link
         if shock.value == 0:
             return survival
-        if not self._is_differentiated([shock]):
+        if not _is_differentiated([shock]):
             inputs = survival if link == "logit" else [fn.log(p) for p in survival]
             return self.graph.apply(_SURVIVAL[link], [shock, *inputs], len(inputs), payload=[lane_mask(inputs)])
-        factor = fn.exp(-fn.maximum(fn.minimum(shock, _LARGEST_SURVIVAL_SHOCK), -_LARGEST_SURVIVAL_SHOCK))
+        factor = fn.exp(-fn.maximum(fn.minimum(shock, ages.LARGEST_SHOCK), -ages.LARGEST_SHOCK))
         if link == "logit":
             return [p / (p + (1 - p) * factor) for p in survival]
         return [fn.where(p, fn.exp(fn.log(p) * factor), 0.0) for p in survival]
@@ -124,7 +124,7 @@ class AgeDynamics(Dynamics):
         return Matrix(dict(zip(self._survival_places, own.survival, strict=True)), fecundity)
 
     def project(self, rates: Sequence[Node], vector: Sequence[Node]) -> list[Node]:
-        if self._is_differentiated([*rates, *vector]):
+        if _is_differentiated([*rates, *vector]):
             return super().project(rates, vector)
         return self._apply(_STEP, rates, vector, self.size)
 
@@ -139,6 +139,12 @@ class AgeDynamics(Dynamics):
     def eigen(self, rates: Sequence[Node]) -> Eigen:
         own = self.vital_rates(rates)
         return leslie_eigen(own.survival, [b * own.factor for b in own.fecundity])
+
+    def valued(self, rates: Sequence[Node], eigen: Eigen) -> Node:
+        """Grouped so that all but one sum leaves the loop over the steps."""
+        own = self.vital_rates(rates)
+        weights = [eigen.left[row] * eigen.right[column] for row, column in self._survival_places]
+        return fn.dot([*weights, eigen.left[0] * fn.dot(eigen.right, own.fecundity)], [*own.survival, own.factor])
 
     def check(self, step: Scope, rates: Sequence[Node]) -> None:
         """The schedules were checked once, and the links keep them in range."""

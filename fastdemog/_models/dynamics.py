@@ -177,10 +177,14 @@ class Dynamics:
     def eigen(self, rates: Sequence[Node]) -> Eigen:
         return dominant(self.matrix(rates).entries, self.size, self.zero, closed_form=self.closed_form)
 
+    def valued(self, rates: Sequence[Node], eigen: Eigen) -> Node:
+        """vᵀ A w, for the eigenvectors of another matrix."""
+        return fn.dot(eigen.left, self.project(rates, eigen.right))
+
     def eigenvalue_sensitivities(self, rates: Sequence[Node]) -> list[Node]:
         """The derivatives of the dominant eigenvalue by the rates."""
         found = self.eigen(rates)
-        return gradient(lambda moved: fn.dot(found.left, self.project(moved, found.right)), rates)[1] if rates else []
+        return gradient(lambda moved: self.valued(moved, found), rates)[1] if rates else []
 
     def by_stage(self, vector: Sequence[Node]) -> list[Node]:
         members: list[list[Node]] = [[self.zero] for _ in self.stages]

@@ -11,6 +11,7 @@ from fastdemog_kernels.simd import (
     Operands,
     Real,
     at_least,
+    at_most,
     fma,
     from_bits,
     load,
@@ -21,20 +22,31 @@ from fastdemog_kernels.simd import (
     where,
 )
 
+#: A larger shock to survival counts as this, so that the square of its exponential is finite.
+LARGEST_SHOCK = 300.0
 _LEAST_EXCESS = 1e-100
 _RESCALE = 2.0**500
 
 
+@leaf
+def _factor(shock: Real) -> Real:
+    return exp_bounded(-at_most(at_least(shock, -LARGEST_SHOCK), LARGEST_SHOCK))
+
+
 @operation
 def logit_survival(at: Operands, end: int) -> None:
-    """(shocked survival of each age) <- (shock, survival of each age); then `lanes`."""
+    """(shocked survival of each age) <- (shock, survival of each age); then `lanes`. Two ages share a division."""
     ages = at[-2]
     lanes = at[2 * ages + 1]
     for i in range(0, end, VECTOR):
-        factor, j = exp_bounded(-load(at[ages] + i)), i & lanes
-        for x in range(ages):
-            survival = load(at[ages + 1 + x] + j)
-            store(at[x] + i, survival / fma(1.0 - survival, factor, survival))
+        factor, j = _factor(load(at[ages] + i)), i & lanes
+        for x in range(0, ages, 2):
+            y = min(x + 1, ages - 1)
+            first, second = load(at[ages + 1 + x] + j), load(at[ages + 1 + y] + j)
+            under_first, under_second = fma(1.0 - first, factor, first), fma(1.0 - second, factor, second)
+            inverse = 1.0 / (under_first * under_second)
+            store(at[x] + i, at_most(first * under_second * inverse, 1.0))
+            store(at[y] + i, at_most(second * under_first * inverse, 1.0))
 
 
 @operation
@@ -43,7 +55,7 @@ def hazard_survival(at: Operands, end: int) -> None:
     ages = at[-2]
     lanes = at[2 * ages + 1]
     for i in range(0, end, VECTOR):
-        factor, j = exp_bounded(-load(at[ages] + i)), i & lanes
+        factor, j = _factor(load(at[ages] + i)), i & lanes
         for x in range(ages):
             logarithm = load(at[ages + 1 + x] + j) * factor
             store(at[x] + i, where(logarithm < -700.0, 0.0, exp_bounded(logarithm)))

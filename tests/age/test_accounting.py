@@ -60,7 +60,7 @@ def test_a_stage_matrix_is_accounted_for_by_its_column_sums(whole):
             "s": {"distribution": "beta", "mean": 0.6, "sd": 0.2},
             "b": {"distribution": "gamma", "mean": 1, "cv": 1},
         },
-        run={"demographic_stochasticity": whole, "replicates": 20},
+        run={"demographic_stochasticity": whole, "replicates": 20, "initial_total": 1000},
         analysis=ACCOUNTING,
     ).isel(replicate=19)
     (s, b), k = result.rates.values.T, result.drawn_parameters.item()

@@ -70,7 +70,7 @@ def test_derivatives_are_those_of_the_matrix_written_out(link):
     def entry(p):
         return f"logistic(logit({p}) + e)" if link == "logit" else f"{p} ** exp(-e)"
 
-    tables = {"rates": NOISE, "analysis": {"variance_ltre": {}}}
+    tables = {"rates": NOISE, "analysis": {"variance_ltre": {}}, "run": {"initial": [3, 2, 1]}}
     ours = run({"survival": [0.5, 0, 0.6], "fecundity": [0.4, 2, 1], "link": link} | SHOCKS, **tables)
     written = {
         "kind": "matrix",
