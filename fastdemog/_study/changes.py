@@ -61,18 +61,28 @@ def _change(tables: dict[str, Any], path: list[str], value: Any) -> None:
         table = table[key] if isinstance(table, list) else table.setdefault(key, {})
         key, path = _next_key(table, path)
     section = next((name for name in _DEFINING if tables.get(name) is table), None)
-    if section == "parameters" and isinstance(value, list):
+    if section == "parameters":
+        _refuse_if_overridden(tables, key)
+    if value is None and isinstance(table, dict) and key in table:
+        del table[key]
+    elif section == "parameters" and isinstance(value, list):
         table.pop(key, None)
         _change(tables, ["grid", key], value)
-        return
-    if section == "grid":
+    elif section == "grid":
         _set_axis(tables, key, value)
-        return
-    if key in _FILE_KEYS and section is None:
-        value = _from_here(value)
-    elif key in _ALTERNATIVES and "distribution" in table:
-        table.pop(_ALTERNATIVES[key], None)
-    table[key] = value
+    elif section is None and key in _FILE_KEYS:
+        table[key] = _from_here(value)
+    else:
+        if key in _ALTERNATIVES and "distribution" in table:
+            table.pop(_ALTERNATIVES[key], None)
+        table[key] = value
+
+
+def _refuse_if_overridden(tables: Mapping[str, Any], name: str) -> None:
+    for axis, options in tables.get("grid", {}).items():
+        if isinstance(options, dict) and options and _has_labels(options) and all(name in x for x in options.values()):
+            remedy = f"Set it for a label, as grid.{axis}.{next(iter(options))}.{name}."
+            raise Objection(f"every label of the axis {axis} overrides it", remedy)
 
 
 def _next_key(table: Any, path: list[str]) -> tuple[Any, list[str]]:

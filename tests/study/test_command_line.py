@@ -64,8 +64,8 @@ def test_set(setting, read, expected):
 
 def test_set_from_python_takes_arrays_objects_and_none():
     rate = fd.Distribution(distribution="gamma", mean="new", cv=1)
-    study = fd.load_study(WHOLE, set={"level": np.arange(2), "f": rate, "parameters.new": 2, "run.ceiling": None})
-    assert (study.grid["level"], study.rates["f"], study.run.ceiling) == ((0, 1), rate, None)
+    study = fd.load_study(WHOLE, set={"level": np.arange(2), "f": rate, "parameters.new": 2, "catastrophes.fire": None})
+    assert (study.grid["level"], study.rates["f"], study.catastrophes) == ((0, 1), rate, {})
 
 
 def test_a_file_in_set_is_found_from_the_working_folder(command):
@@ -85,6 +85,7 @@ def test_a_file_in_set_is_found_from_the_working_folder(command):
         ("--set steps=5", "Did you mean 'run.steps'"),
         ("--set parameters.cul=1", "Did you mean 'cull'"),
         ("--set plan=heavi", "Did you mean 'heavy'"),
+        ("--set plan=heavy --set cull=0.2", "as grid.plan.heavy.cull"),
         ("--set plan=none,none", "twice"),
         ("--set regimes.0.start=1", "from 1 to 1"),
         ("--set g.mean=1", "has no key 'mean'"),
