@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from fastdemog._analyses.base import Analysis, if_persisted
+from fastdemog._analyses.basics import variance_over_time
 from fastdemog._engine.results import Results, Summary
 from fastdemog._engine.simulation import Simulation
 from fastdemog._errors import InputError, refuse
@@ -80,9 +81,13 @@ def _mean_growth(simulation: Simulation) -> Node:
 
 def _likely_limits(simulation: Simulation) -> tuple[Node, Node]:
     run = simulation.design.run
-    value = _mean_growth(simulation.pilot(burn_in=run.burn_in, steps=run.steps))
+    pilot = simulation.pilot(burn_in=run.burn_in, steps=run.steps)
+    value = _mean_growth(pilot)
     centre = fn.mean_of_lanes(value)
-    deviation = fn.sqrt(fn.mean_of_lanes(fn.power(value - centre, 2)))
+    between = fn.mean_of_lanes(fn.power(value - centre, 2))
+    # Eight replicates can agree by chance. Their many steps give the variance that independent steps would have.
+    within = fn.mean_of_lanes(if_persisted(pilot, variance_over_time(pilot, pilot.growth)).item()) / run.steps
+    deviation = fn.sqrt(fn.maximum(between, within) if run.steps > 1 else between)
     reach = fn.maximum(deviation * _PILOT_DEVIATIONS, centre * (1e3 * _RESOLUTION))
     # A few survivors of the pilot say little of the spread, and none say nothing of the centre.
     known = fn.less(0.5, fn.mean_of_lanes(fn.finite(value)))

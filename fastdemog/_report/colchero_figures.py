@@ -6,7 +6,7 @@ import numpy as np
 
 from fastdemog._report.colchero_claims import AGE, STAGE
 from fastdemog._report.parts import COLOURS, legend
-from fastdemog._report.scenarios import stored_study
+from fastdemog._report.scenarios import grid_axes, stored_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,8 +46,7 @@ def _examples(result: "Dataset") -> list[tuple[str, "Dataset"]]:
 def _against_shocks(axes: "Axes", values: "DataArray", colour: str, label: str) -> None:
     for k, adults in enumerate(sorted(_labels(values, "adults"))):
         own, width = values.sel(adults=adults).sortby("shock_sd"), _WIDTHS[adults]
-        style = {"color": colour, "linewidth": width, "markersize": 2 * width, "label": None if k else label}
-        axes.plot(own["shock_sd"].values, own.values, "o-", **style)
+        axes.plot(own["shock_sd"], own, "o-", color=colour, linewidth=width, ms=2 * width, label=None if k else label)
 
 
 def schedules(result: "Dataset", figure: "Figure") -> None:
@@ -57,7 +56,7 @@ def schedules(result: "Dataset", figure: "Figure") -> None:
     from fastdemog._study.loading import load_study
     from fastdemog._tape.program import evaluate
 
-    first = {axis: min(_labels(result, axis)) for axis in result.coords if axis in stored_study(result)["grid"]}
+    first = {axis: min(_labels(result, axis)) for axis in grid_axes(result)}
     for axes, varied in zip(figure.subplots(1, 2), ("mortality", "fecundity"), strict=True):
         labels = _labels(result, varied)
         typical = Simulation(Setting(load_study(stored_study(result), set=first | {varied: labels}))).typical

@@ -160,3 +160,12 @@ def test_nothing_is_lost_without_shocks_or_without_ageing(model):
 def test_unsuitable_studies_are_refused(model, analysis, message):
     with pytest.raises(fd.InputError, match=message):
         run(model, rates=NOISE, analysis=analysis)
+
+
+@pytest.mark.parametrize("steps", [1, 30])
+def test_the_pilot_finds_limits_that_hold_the_replicates(steps):
+    settings = {"replicates": 100, "steps": steps, "keep": "summary"}
+    result = run(MODEL, rates=NOISE, grid={"repeat": range(300)}, run=settings, analysis=DENSITY)
+    inside = result.growth_density.sum("growth_bin") * result.growth_bin_centre.diff("growth_bin").mean("growth_bin")
+    assert inside.mean() > 0.995 and inside.max() < 1 + 1e-9
+    assert steps == 1 or inside.min() > 0.999
