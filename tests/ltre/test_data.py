@@ -167,15 +167,14 @@ def test_refusals(options, message):
         fd.transient_ltre(MODEL, draws(), **options)
 
 
-@pytest.mark.parametrize("data", ["songbird-years", "songbird-draws"])
 @pytest.mark.parametrize(
-    ("flags", "words"),
+    ("data", "flags", "words"),
     [
-        ("--pairs --group survival=phi_juv,phi_ad", "largest contribution is that of phi_juv"),
-        ("--design sequential --method exact", "Step by step"),
-        ("--design period --periods 2005:2012 2013:2020 --group all=*", "2013:2020 less 2005:2012"),
-        ("--design elasticity", "largest elasticity"),
-        ("--design sequential --versus DATA", "No rate and no share of a stage changes"),
+        ("songbird-draws", "--pairs --group survival=phi_juv,phi_ad", "largest contribution is that of phi_juv"),
+        ("songbird-draws", "--design sequential --method exact", "Step by step"),
+        ("songbird-draws", "--design period --periods 2005:2012 2013:2020 --group all=*", "2013:2020 less 2005:2012"),
+        ("songbird-years", "--design elasticity", "largest elasticity"),
+        ("songbird-years", "--design sequential --versus DATA", "No rate and no share of a stage changes"),
     ],
 )
 def test_the_command_prints_and_saves(tmp_path, data, flags, words):

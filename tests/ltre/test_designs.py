@@ -5,6 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import fastdemog as fd
+from fastdemog._report import koons_trend, ltre
+from fastdemog._report.drawing import draw
 from tests.ltre.naive import Twin
 from tests.ltre.simulated import MODEL, PERIODS, STEPS, draws, table, twin
 
@@ -107,7 +109,7 @@ def study(method, **run):
 @METHODS
 @pytest.mark.parametrize("ceiling", [None, 900])
 def test_a_run_agrees_with_its_trajectories_as_data(method, ceiling):
-    run = fd.run(study(method, ceiling=ceiling))
+    run = fd.run(study(method, ceiling=ceiling, initial_total=1000))
     data = {name: run.rates.sel(rate=name).values for name in "fsw"}
     totals = np.hstack([run.abundance, (run.abundance * run.growth)[:, -1:]])
     shares = np.concatenate([run.structure, run.structure[:, -1:]], axis=1)
@@ -152,4 +154,14 @@ def test_the_trend_study_lowers_one_rate_by_a_quarter():
         part.rates.sel(time=slice(0, 24)).std(["declining", "replicate", "time"]), [0.176, 0.055, 0.926], 0.03
     )
     assert (abs(run.exact_period_residual) <= 1e-9 * abs(run.period_difference)).all()
-    assert {"koons-trend-SA", "koons-trend-errors"} <= set(fd.figures(run.isel(adult_survival=[1])))
+
+
+@pytest.mark.parametrize("keep", ["summary", "replicates"])
+def test_the_report_of_a_narrowed_or_unfinished_trend_study(keep):
+    run = fd.run("koons2016-trend", replicates=20, keep=keep, set={"declining": "SA", "adult_survival": 0.85})
+    pathways, errors = koons_trend.sections(run)
+    assert [row[:2] for row in pathways.tables[0].rows] == [["SA", "SA 0.85, SJ 0.15"], ["SA", "SA 0.85, SJ 0.85"]]
+    assert all(draw(plot).axes for plot in (*pathways.plots, *errors.plots))
+    assert "2 scenarios" in ltre.sections(run)[1].answer[0]
+    unfinished = (run * np.nan).assign_attrs(run.attrs)
+    assert not koons_trend.sections(unfinished) and "no values yet" in ltre.sections(unfinished)[0].answer[0]
