@@ -1,16 +1,18 @@
 """The command line: its commands, exit statuses, and what goes to standard error."""
 
+import gc
 import importlib
 import os
 import sys
 import warnings
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
 import click
 
 from fastdemog._errors import FastdemogWarning, InputError
 
 _COMMANDS = ("run", "ltre", "mortality", "describe", "report", "export", "merge", "examples")
+_OBJECTS_PER_COLLECTION = 200_000
 
 
 class _Commands(click.Group):
@@ -55,11 +57,23 @@ def _status() -> int:
         return 1
 
 
-def main() -> NoReturn:
-    # Kernels do the heavy work, and an idle pool of BLAS threads only slows the start.
+def _start_quickly() -> None:
+    """Imports are most of a small run. These savings change the whole process, so the library does not make them."""
+    # Kernels do the heavy work, so a pool of BLAS threads would stay idle.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    if not any(argument.startswith("--scheduler") for argument in sys.argv):
+        # xarray imports all of dask.array if it can. None marks a module as absent.
+        sys.modules.setdefault("dask", cast(Any, None))
+
+
+def main() -> NoReturn:
+    _start_quickly()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     warnings.showwarning = _show_warning
-    sys.exit(_status())
+    status = _status()
+    # Python would search every object for garbage on its way out.
+    gc.freeze()
+    sys.exit(status)
