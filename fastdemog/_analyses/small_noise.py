@@ -12,6 +12,7 @@ import numpy as np
 from fastdemog._engine.design import TIME, TOTAL, Design
 from fastdemog._engine.simulation import Simulation
 from fastdemog._engine.years import Picker
+from fastdemog._models.age_dynamics import AgeDynamics, leslie_eigen
 from fastdemog._models.dynamics import Dynamics, Eigen, dominant
 from fastdemog._spec.environment import Distribution, names_needed
 from fastdemog._spec.expressions import names_in
@@ -75,6 +76,11 @@ def _mean_eigen(
     if not dynamics.has_matrix:
         return simulation.dynamics.eigen([average(rate) for rate in rates])
     entries = {place: average(entry) for place, entry in dynamics.matrix(rates).entries.items()}
+    if isinstance(dynamics, AgeDynamics):
+        # The general method's cost grows as the cube of the ages.
+        ages, last = range(dynamics.size), dynamics.size - 1
+        survival = [entries.get((min(age + 1, last), age), dynamics.zero) for age in ages]
+        return leslie_eigen(survival, [entries.get((0, age), dynamics.zero) for age in ages])
     return dominant(entries, dynamics.size, dynamics.zero, closed_form=dynamics.closed_form)
 
 

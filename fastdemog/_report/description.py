@@ -37,6 +37,11 @@ def sections(found: "xarray.Dataset") -> list[Section]:
     if "study" not in found.attrs:
         return [_batch(found)] if found.sizes["matrix"] > 1 else [_analysis(found.isel(matrix=0), "The matrix")]
     study = stored_study(found)
+    if "dominant_eigenvalue" not in found and "scenarios" in found.attrs:
+        analysis = Section(
+            "Asymptotic analysis", ["The mesh has too many cells for it. Describe a coarser one with --set."]
+        )
+        return [_model(study, found), analysis, _size(study, found.attrs)]
     if "dominant_eigenvalue" not in found:
         answer = (
             f"These rates are not defined: {listing(found['rate'].values, _MOST_ROWS)}. `fastdemog ltre` takes them "

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 
 #: A larger grid is described by its first scenario.
 _FEW_SCENARIOS = 12
+#: All the eigenvalues of a larger matrix would take minutes.
+MOST_CELLS = 2000
 _MATRIX_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".gz", ".xlsx", ".xls", ".json", ".rds", ".rda", ".rdata")
 
 _MATRIX = declare("projection_matrix", ("to_stage", "from_stage"), "the matrix at the mean rates")
@@ -62,18 +64,26 @@ def describe(
     loaded = load_study(study, set=set)
     loaded = loaded._with(run=loaded.run._with(**options))
     if _awaits_data(loaded):
-        import xarray
-
-        labels = {"stage": list(loaded.model._stage_names()), "rate": loaded._rate_names()}
-        return xarray.Dataset(coords=labels, attrs={"study": loaded.to_toml()})
+        return _names_alone(loaded)
     job = prepare(loaded)
     count = grid.scenario_count(loaded.grid)
-    return _at_mean_rates(job, count if count <= _FEW_SCENARIOS else 1).assign_attrs(
+    if any(variant.simulation.dynamics.size > MOST_CELLS for variant in job.variants.values()):
+        found = _names_alone(loaded)
+    else:
+        found = _at_mean_rates(job, count if count <= _FEW_SCENARIOS else 1)
+    return found.assign_attrs(
         study=loaded.to_toml(),
         scenarios=count,
         result_bytes=result_bytes(job.layout, count * job.layout.replicates),
         bytes_per_thread=max(8 * program.width * program.assembly.row_count for program in job.programs.values()),
     )
+
+
+def _names_alone(study: Study) -> "xarray.Dataset":
+    import xarray
+
+    labels = {"stage": list(study.model._stage_names()), "rate": study._rate_names()}
+    return xarray.Dataset(coords=labels, attrs={"study": study.to_toml()})
 
 
 def _awaits_data(study: Study) -> bool:

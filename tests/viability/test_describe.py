@@ -65,6 +65,13 @@ def test_the_command_shows_the_model_the_analysis_and_the_size():
         assert words in text
 
 
+def test_a_mesh_too_fine_to_analyse_still_has_a_size(monkeypatch):
+    monkeypatch.setattr("fastdemog._study.describing.MOST_CELLS", 10)
+    text = printed("seed-bank")
+    assert "too many cells" in text
+    assert "steps in all" in text
+
+
 def test_a_model_without_rates_shows_what_it_needs(tmp_path):
     path = tmp_path / "model.toml"
     path.write_text('[model]\nmatrix = [[0, "f * k"], ["s", "s"]]\n[parameters]\nk = 0.5\n')
