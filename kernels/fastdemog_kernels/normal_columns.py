@@ -32,7 +32,8 @@ def _column(mesh: int, cells: int, mean: Real, sd: Real, amount: Real) -> Column
 
 
 @leaf
-def _least(x: Real) -> int:
+def least(x: Real) -> int:
+    """Of whole numbers, over the lanes."""
     low = min(min(int(lane(x, 0)), int(lane(x, 1))), min(int(lane(x, 2)), int(lane(x, 3))))
     return min(low, min(min(int(lane(x, 4)), int(lane(x, 5))), min(int(lane(x, 6)), int(lane(x, 7)))))
 
@@ -75,10 +76,10 @@ def add_columns(arrays: tuple[int, int, int, int, int], mesh: int, cells: int, s
         amount, next_amount = (real(1.0), real(1.0)) if transposed else (load(vector + k), load(vector + next_k))
         one = _column(mesh, cells, load(means + k), load(sds + k), amount)
         other = _column(mesh, cells, load(means + next_k), load(sds + next_k), next_amount if next_k > k else zero)
-        first, stop = _least(at_most(one[0], other[0])), 1 - _least(-at_least(one[1], other[1]))
+        first, stop = least(at_most(one[0], other[0])), 1 - least(-at_least(one[1], other[1]))
         # Between these, both columns are under way in every lane.
-        inner = min(1 - _least(-at_least(one[0], other[0])), stop)
-        inner_stop = max(1 + _least(at_most(one[1], other[1])), inner)
+        inner = min(1 - least(-at_least(one[0], other[0])), stop)
+        inner_stop = max(1 + least(at_most(one[1], other[1])), inner)
         state = _edges(rows, first, inner, (zero, zero, zero, zero, zero, zero), one, other, transposed)
         for address in range(rows + inner * VECTOR, rows + inner_stop * VECTOR, VECTOR):
             state = _use(address, state, one, other, transposed)

@@ -5,18 +5,21 @@ exp(-(p - q - d)²/2) = exp(-(p - q)²/2) · exp(d p - d²/2) · exp(-d q): a ta
 A lane whose shift would take the factors too far from 1 goes a column at a time instead.
 
 A table holds a header; the means; the exponents p and -q; the band of each block of eight outputs; and those blocks.
+Where the inputs' exponents are evenly spaced, each lane's shift moves the bands by a whole number of cells.
 """
 
 import math
+from typing import TypeAlias
 
 from fastdemog_kernels.compiling import leaf, operation, subroutine
 from fastdemog_kernels.elementary import exp_bounded
-from fastdemog_kernels.normal_columns import REACH
+from fastdemog_kernels.normal_columns import REACH, least
 from fastdemog_kernels.simd import (
     LANES,
     VECTOR,
     Operands,
     Real,
+    floor,
     fma,
     load,
     mask_bits,
@@ -34,7 +37,11 @@ from fastdemog_kernels.transitions import by_columns, fill_column, put_rows, wor
 _MOST_SHIFT = 10.0
 #: Of a factor. It leaves room for the largest and the smallest counts.
 _MOST_EXPONENT = 200.0
-_SD, _CENTRE, _LIMIT, _HEADER = 0, 8, 16, VECTOR
+#: Inputs closer together than this, in standard deviations, are too alike for a moving band to leave any out.
+_LEAST_STEP = 1e-3
+_SD, _CENTRE, _LIMIT, _CELLS_PER_SHIFT, _HEADER = 0, 8, 16, 24, VECTOR
+
+Sums: TypeAlias = tuple[Real, Real, Real, Real, Real, Real, Real, Real]
 
 
 def table_bytes(cells: int) -> int:
@@ -62,6 +69,21 @@ def _write_exponents(target: int, values: int, cells: int, scale: float) -> tupl
         write(target + 8 * k, (read(values + 8 * k) - centre) * scale)
     write(target + 8 * cells, step * scale if strays * abs(scale) < 1e-13 else math.nan)
     return centre, (high - centre) * abs(scale)
+
+
+@leaf
+def _write_moving_bands(table: int, bands: int, inputs: int, outputs: int, cells: int) -> None:
+    """At a shift of 0, with a cell to spare for rounding a shift down."""
+    origin, step = read(inputs), read(inputs + 8 * cells)
+    if abs(step) > _LEAST_STEP:
+        write(table + _CELLS_PER_SHIFT, 1.0 / step)
+        for first in range(0, cells, LANES):
+            low, high = math.inf, -math.inf
+            for k in range(first, min(first + LANES, cells)):
+                centre = -(read(outputs + 8 * k) + origin) / step
+                low, high = min(low, centre - REACH / abs(step)), max(high, centre + REACH / abs(step))
+            write_integer(bands + 2 * first, math.ceil(low))
+            write_integer(bands + 2 * first + 8, math.floor(high) + 2)
 
 
 @operation
@@ -100,8 +122,12 @@ def tabulate(at: Operands, end: int) -> None:
         for k in range(cells):
             if mask_bits(load(blocks + (block * cells + k) * VECTOR) != 0.0):
                 first, stop = min(first, k), k + 1
-        write_integer(bands + 16 * block, first * VECTOR)
-        write_integer(bands + 16 * block + 8, stop * VECTOR)
+        write_integer(bands + 16 * block, first)
+        write_integer(bands + 16 * block + 8, stop)
+    write(table + _CELLS_PER_SHIFT, 0.0)
+    if shifts:
+        inputs, outputs = (by_point, by_mean) if transposed else (by_mean, by_point)
+        _write_moving_bands(table, bands, inputs, outputs, cells)
 
 
 @leaf
@@ -123,16 +149,37 @@ def _tilt(values: int, exponents: int, cells: int, shift: Real, offset: Real) ->
 
 
 @leaf
-def _multiply(result: int, vector: int, bands: int, blocks: int, cells: int) -> None:
-    """Eight sums at a time stay in registers."""
+def _add(sums: Sums, x: Real, row: int) -> Sums:
+    a, b, c, d, e, f, g, h = sums
+    a, b, c = fma(x, read(row), a), fma(x, read(row + 8), b), fma(x, read(row + 16), c)
+    d, e, f = fma(x, read(row + 24), d), fma(x, read(row + 32), e), fma(x, read(row + 40), f)
+    return a, b, c, d, e, f, fma(x, read(row + 48), g), fma(x, read(row + 56), h)
+
+
+@leaf
+def _add_edge(sums: Sums, vector: int, entries: int, first: int, stop: int, band: tuple[Real, Real]) -> Sums:
+    """Inputs that are in the band of only some lanes."""
+    cell = real(first)
+    for k in range(first * VECTOR, stop * VECTOR, VECTOR):
+        sums = _add(sums, where((cell >= band[0]) & (cell < band[1]), load(vector + k), 0.0), entries + k)
+        cell += 1.0
+    return sums
+
+
+@leaf
+def _multiply(result: int, vector: int, bands: int, blocks: int, cells: int, moves: Real) -> None:
+    """Eight sums at a time stay in registers. `moves` is how many cells each lane's bands move."""
+    fewest, most, zero = least(moves), -least(-moves), real(0.0)
     for block in range((cells + LANES - 1) // LANES):
         entries, out = blocks + block * cells * VECTOR, result + block * LANES * VECTOR
-        a = b = c = d = e = f = g = h = real(0.0)
-        for k in range(read_integer(bands + 16 * block), read_integer(bands + 16 * block + 8), VECTOR):
-            x, row = load(vector + k), entries + k
-            a, b, c = fma(x, read(row), a), fma(x, read(row + 8), b), fma(x, read(row + 16), c)
-            d, e, f = fma(x, read(row + 24), d), fma(x, read(row + 32), e), fma(x, read(row + 40), f)
-            g, h = fma(x, read(row + 48), g), fma(x, read(row + 56), h)
+        low, high = read_integer(bands + 16 * block), read_integer(bands + 16 * block + 8)
+        first, stop, band = max(low + fewest, 0), min(high + most, cells), (moves + low, moves + high)
+        inner = min(max(low + most, 0), stop)
+        inner_stop = max(min(high + fewest, cells), inner)
+        sums = _add_edge((zero, zero, zero, zero, zero, zero, zero, zero), vector, entries, first, inner, band)
+        for k in range(inner * VECTOR, inner_stop * VECTOR, VECTOR):
+            sums = _add(sums, load(vector + k), entries + k)
+        a, b, c, d, e, f, g, h = _add_edge(sums, vector, entries, inner_stop, stop, band)
         store(out, a)
         store(out + VECTOR, b)
         store(out + 2 * VECTOR, c)
@@ -159,7 +206,8 @@ def apply_table(at: Operands, end: int) -> None:
                 store(vector + k * VECTOR, load(at[cells + 3 + k] + i))
             if shifts:
                 _tilt(vector, by_point if transposed else by_mean, cells, shift, real(0.0))
-            _multiply(result, vector, bands, blocks, cells)
+            moves = floor(where(near, shift, 0.0) * read(table + _CELLS_PER_SHIFT))
+            _multiply(result, vector, bands, blocks, cells, moves)
             if shifts:
                 _tilt(result, by_mean if transposed else by_point, cells, shift, -0.5 * shift * shift)
             put_rows(at, i, result, cells)
