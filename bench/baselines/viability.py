@@ -17,7 +17,7 @@ MATRIX_START = np.array([4264.0, 3, 30, 16, 25, 5])
 MATRIX_STEPS, THRESHOLD = 50, 10
 WEIGHTS = np.array([0.0, 1, 1, 1, 1, 1])
 #: Replicates at a time, so that the arrays stay in the cache.
-_BLOCK = 2048
+_BLOCK = 1024
 
 
 def ages_vectorised(replicates):

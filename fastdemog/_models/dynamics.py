@@ -10,6 +10,7 @@ from fastdemog._spec.scope import Scope
 from fastdemog._tape import functions as fn
 from fastdemog._tape.derivatives import gradient
 from fastdemog._tape.graph import Node, Operator
+from fastdemog._tape.tables import multiply_looked_up
 from fastdemog_kernels import eigen, two_stage
 from fastdemog_kernels.simd import VECTOR
 
@@ -65,6 +66,8 @@ def step_from(population: Sequence[Node], settled: Sequence[Node]) -> Step:
 
 
 def multiply(entries: Entries, vector: Sequence[Node]) -> list[Node]:
+    if (fused := multiply_looked_up(entries, vector)) is not None:
+        return fused
     rows: dict[int, list[tuple[Node, Node]]] = defaultdict(list)
     for (row, column), entry in sorted(entries.items()):
         rows[row].append((entry, vector[column]))

@@ -53,7 +53,8 @@ class Checks:
         graph, gate_node = self.graph, self.graph.node(gate)
         groups: dict[Block, list[int]] = defaultdict(list)
         for position, value in enumerate(values):
-            if gate_node.value != 0 and (value.value is None or not low <= value.value <= high):
+            least, most = value.bounds if value.value is None else (value.value, value.value)
+            if gate_node.value != 0 and not low <= least <= most <= high:
                 groups[graph.deepest([value, gate_node])].append(position)
         for block, positions in groups.items():
             timed = time is not None and block is time.block

@@ -74,6 +74,8 @@ class Node:
     data: np.ndarray | None = None
     #: The node whose memory this one names.
     base: "Node | None" = None
+    #: The least and the most that it can be, where those are known before it is run.
+    bounds: tuple[float, float] = (math.nan, math.nan)
 
     @property
     def graph(self) -> "Graph":

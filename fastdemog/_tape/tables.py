@@ -1,17 +1,18 @@
 """Choosing among values by an index that counts from 0."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from fastdemog._tape.functions import equal, where
-from fastdemog._tape.graph import Node, Operator
+from fastdemog._tape.graph import Instruction, Node, Operator
 from fastdemog_kernels import lookups
 from fastdemog_kernels.simd import LANES
 
 _PACK = Operator(lookups.pack)
 _LOOK_UP = Operator(lookups.look_up, cost=0.6)
 _LOOK_UP_SHORT = Operator(lookups.look_up_short, cost=0.1)
+_MULTIPLY_SHORT = Operator(lookups.multiply_short, cost=0.2)
 _COUNT_BELOW = Operator(lookups.count_below)
 
 
@@ -21,9 +22,13 @@ def look_up(index: Node, table: np.ndarray) -> list[Node]:
     if rows == 1 or not columns:
         return [graph.node(value) for value in table[0]]
     if rows > LANES:
-        return list(graph.apply(_LOOK_UP, [index, graph.data(table)], columns, payload=[rows]))
-    vectors = np.pad(table.T, ((0, 0), (0, LANES - rows)))
-    return list(graph.apply(_LOOK_UP_SHORT, [index, graph.data(vectors)], columns, payload=[rows]))
+        found = graph.apply(_LOOK_UP, [index, graph.data(table)], columns, payload=[rows])
+    else:
+        vectors = np.pad(table.T, ((0, 0), (0, LANES - rows)))
+        found = graph.apply(_LOOK_UP_SHORT, [index, graph.data(vectors)], columns, payload=[rows])
+    for node, least, most in zip(found, table.min(axis=0), table.max(axis=0), strict=True):
+        node.bounds = least, most
+    return list(found)
 
 
 def choose(index: Node, columns: Sequence[Sequence[Node]]) -> list[Node]:
@@ -46,6 +51,26 @@ def choose(index: Node, columns: Sequence[Sequence[Node]]) -> list[Node]:
             for row in range(1, len(column)):
                 chosen[k] = where(equal(index, row), column[row], chosen[k])
     return [chosen[k] for k in range(len(columns))]
+
+
+def multiply_looked_up(entries: Mapping[tuple[int, int], Node], vector: Sequence[Node]) -> list[Node] | None:
+    """A v in one operation, if each entry of A is a number or comes from one look-up in a short table of numbers."""
+    graph, sources = vector[0].graph, {node.source for node in entries.values() if node.value is None}
+    source = sources.pop() if len(sources) == 1 else None
+    if not isinstance(source, Instruction) or source.operator is not _LOOK_UP_SHORT:
+        return None
+    index, table = source.inputs
+    if table.data is None or graph.deepest([index, *vector]) is graph.symbols:
+        return None
+    columns = dict(zip(source.outputs, table.data.reshape(-1, LANES), strict=True))
+    vectors = [columns.get(node, [node.value] * LANES) for _, node in sorted(entries.items())]
+    places: list[list[int]] = [[] for _ in vector]
+    for row, column in sorted(entries):
+        places[row].append(column)
+    payload = [*source.payload, *(number for row in places if row for number in (len(row), *row))]
+    inputs = [index, graph.data(np.array(vectors)), *vector]
+    found = iter(graph.apply(_MULTIPLY_SHORT, inputs, sum(map(bool, places)), payload=payload))
+    return [next(found) if row else graph.node(0) for row in places]
 
 
 def count_below(x: Node, limits: Sequence[Node]) -> Node:

@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
@@ -258,6 +259,9 @@ def gather(builder: Any, base: Any, offsets: Any) -> Any:
 @_primitive(_REAL, _REAL, _WORD)
 def permute(builder: Any, x: Any, indices: Any) -> Any:
     """x[index] for each lane; indices run from 0 to 7."""
+    if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(","):
+        # LLVM does not find this instruction in the portable form, which goes through memory lane by lane.
+        return _call(builder, "llvm.x86.avx512.permvar.df.512", x.type, x, indices)
     result = ir.Constant(_REAL.llvm, ir.Undefined)
     for k in range(LANES):
         chosen = builder.extract_element(x, builder.extract_element(indices, _I32(k)))
