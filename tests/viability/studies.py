@@ -29,7 +29,8 @@ AGES = {
 
 
 def simulate(tables, analysis, *, threads=1, **run):
-    return fd.run({**tables, "analysis": analysis, "run": {"seed": 1, **run}}, threads=threads)
+    size = {} if "initial" in run else {"initial_total": 1000}
+    return fd.run({**tables, "analysis": analysis, "run": {"seed": 1, **size, **run}}, threads=threads)
 
 
 def refusal(tables, analysis, **run):

@@ -90,7 +90,8 @@ def test_an_age_model_uses_the_mean_matrix_and_not_the_mean_shock():
 
 def test_an_integral_model_is_near_its_approximation():
     analysis = {**GROWTH, "extinction": {"weights": [0, 1]}, "abundance": {"weights": [0, 1]}}
-    result = fd.run("marmot2018", set={"analysis": analysis}, replicates=32, steps=400, seed=1, threads=1)
+    changes = {"analysis": analysis, "run.initial_total": 1000}
+    result = fd.run("marmot2018", set=changes, replicates=32, steps=400, seed=1, threads=1)
     penalty = result.log_mean_matrix_growth - result.log_stochastic_growth
     assert result.log_mean_matrix_growth - result.log_tuljapurkar_growth == pytest.approx(float(penalty), rel=0.25)
     median = np.quantile(result.final_abundance, 0.5, method="inverted_cdf")
