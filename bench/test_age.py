@@ -49,7 +49,7 @@ def test_growth(timed, contender):
         timed(workload, contender, lambda: by_numpy("gompertz", "early-hump", KINDS), work=len(KINDS) * steps)
 
 
-@pytest.mark.parametrize(("mortality", "fecundity"), zip(HAZARDS, FECUNDITIES, strict=True))
+@pytest.mark.parametrize(("mortality", "fecundity"), list(zip(HAZARDS, FECUNDITIES, strict=True)))
 def test_the_baseline_gives_the_same_answer(mortality, fecundity):
     result = fd.run("colchero2019", set={"mortality": mortality, "fecundity": fecundity, "shock_sd": 0.5}).squeeze()
     kinds = KINDS[::2] if mortality == "gompertz" else KINDS[1::2]
