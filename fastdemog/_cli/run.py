@@ -66,8 +66,8 @@ def command(
     **settings: Any,
 ) -> None:
     """Simulate a study: a TOML file, or a built-in name (see `examples`)."""
-    from fastdemog._api import prepare
     from fastdemog._execution.execute import execute
+    from fastdemog._study.preparing import prepare
 
     with options.announce_compiling(), _progress_bar() as progress:
         job = prepare(study, set=changes, resuming=out if resume else None, sharded=shard is not None, **settings)

@@ -49,7 +49,7 @@ def result_bytes(layout: Layout, work: int) -> int:
 def check_memory(layout: Layout, work: int) -> None:
     needed, free = result_bytes(layout, work), usable_memory()
     if needed > 0.9 * free:
-        problem = f"the result needs {_amount(needed)} of memory, and {_amount(free)} is available"
+        problem = f"the result needs {amount_text(needed)} of memory, and {amount_text(free)} is available"
         raise refuse("run", problem, f"Write it to a file with -o (out=...), or {_smaller(layout)}.")
 
 
@@ -58,7 +58,7 @@ def check_disk(path: Path, layout: Layout, work: int) -> None:
     needed, usage = result_bytes(layout, work) + labels, shutil.disk_usage(path.parent)
     # Some network file systems report no size at all.
     if usage.total and needed > usage.free:
-        problem = f"the run needs {_amount(needed)} of disk space, and {_amount(usage.free)} is free"
+        problem = f"the run needs {amount_text(needed)} of disk space, and {amount_text(usage.free)} is free"
         raise refuse(str(path), problem, f"Free some space, write to another disk, or {_smaller(layout)}.")
 
 
@@ -66,6 +66,6 @@ def _smaller(layout: Layout) -> str:
     return 'use fewer replicates or keep = "summary"' if layout.per_replicate else "use fewer scenarios or steps"
 
 
-def _amount(size: float) -> str:
+def amount_text(size: float) -> str:
     power = min(int(math.log10(max(size, 1))) // 3, 5)
     return f"{size / 1000**power:,.1f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"

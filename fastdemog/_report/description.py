@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastdemog._errors import listing
-from fastdemog._execution.resources import _amount
+from fastdemog._execution.resources import amount_text
 from fastdemog._report.parts import Section, Table
 from fastdemog._report.scenarios import stored_study
 from fastdemog._report.terminal import cell_text
@@ -196,7 +196,7 @@ def _size(study: Mapping[str, Any], sizes: Mapping[str, Any]) -> Section:
         *[f"Grid: {axes}."] * bool(axes),
         f"Demographic stochasticity: {'yes' if run['demographic_stochasticity'] else 'no'}. "
         f"Ceiling: {run.get('ceiling', 'none')}. Analyses: {', '.join(study.get('analysis', {})) or 'none'}.",
-        f'With keep = "{run["keep"]}" the results take {_amount(sizes["result_bytes"])}: on disk with -o, and '
-        f"otherwise in memory. Each thread works in {_amount(sizes['bytes_per_thread'])} more.",
+        f'With keep = "{run["keep"]}" the results take {amount_text(sizes["result_bytes"])}: on disk with -o, and '
+        f"otherwise in memory. Each thread works in {amount_text(sizes['bytes_per_thread'])} more.",
     ]
     return Section("Size of the run", answer)

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastdemog._api import prepare
 from fastdemog._asymptotics import analyse_matrices
 from fastdemog._engine.design import TIME, TOTAL
 from fastdemog._errors import FastdemogWarning, refuse
@@ -19,6 +18,7 @@ from fastdemog._spec.run import Keep
 from fastdemog._study.job import StudyJob
 from fastdemog._study.loading import StudySource, load_study
 from fastdemog._study.mean_model import MeanModel
+from fastdemog._study.preparing import prepare
 from fastdemog._study.study import Study
 from fastdemog._variables import Variable, declare
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fastdemog as fd
-from fastdemog._api import prepare
+from fastdemog._study.preparing import prepare
 from tests.monte_carlo.studies import normal, run, share, two_stage, unstructured
 
 
