@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import asdict
 
 import pandas
-import tomli_w
 import xarray
 
 from fastdemog._errors import refuse, warn
@@ -18,6 +17,7 @@ from fastdemog._mortality.result import as_dataset
 from fastdemog._mortality.sampling import CHAINS
 from fastdemog._mortality.settings import Settings, chosen_seed, chosen_threads
 from fastdemog._readers.tables import read_table
+from fastdemog._spec.writing import toml_text
 from fastdemog._store.provenance import provenance
 from fastdemog._store.saving import check_output, save_dataset
 
@@ -69,7 +69,7 @@ def fit_records(
     for doubt in doubts:
         warn(doubt)
     stated = {name: value for name, value in asdict(settings).items() if value is not None}
-    study = tomli_w.dumps({"mortality": {"data": table.source, **stated, "seed": seed}})
+    study = toml_text({"mortality": {"data": table.source, **stated, "seed": seed}})
     attributes = provenance(
         kind="mortality", command=command, seed=seed, study_text=study.encode(errors="replace").decode()
     ) | {

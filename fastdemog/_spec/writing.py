@@ -50,7 +50,7 @@ def _value(value: Any) -> str:
         return (
             "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }" if value else "{}"
         )
-    return _list(value) if isinstance(value, list) else repr(value)
+    return _list(value) if isinstance(value, list | tuple) else repr(value)
 
 
 def _list(values: Sequence[Any]) -> str:
