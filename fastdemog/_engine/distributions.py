@@ -20,8 +20,8 @@ _LARGEST_CV = 1e30
 
 _NORMAL_TABLE = Operator(normal.normal_table, cost=300)
 _NORMAL_CDF = Operator(normal.normal_cdf, cost=2)
-_TABLE_DRAW = Operator(quantiles.beta_draw, cost=0.5)
-_TABLE_OF_SCORE = Operator(quantiles.beta_of_score, cost=2)
+_TABLE_DRAW = Operator(quantiles.table_draw, cost=0.5)
+_TABLE_OF_SCORE = Operator(quantiles.table_of_score, cost=2)
 
 
 @dataclass(frozen=True)

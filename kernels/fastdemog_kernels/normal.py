@@ -7,7 +7,7 @@ draws. It serves any number of rates and scenarios, and stays fastest if it is p
 from fastdemog_kernels.compiling import operation
 from fastdemog_kernels.normal_tail import normal_tail
 from fastdemog_kernels.quantile_inversion import NORMAL, NORMAL_SHAPE
-from fastdemog_kernels.quantiles import prepare, table_draw
+from fastdemog_kernels.quantiles import prepare
 from fastdemog_kernels.simd import VECTOR, Operands, load, real, store, where
 
 
@@ -15,9 +15,6 @@ from fastdemog_kernels.simd import VECTOR, Operands, load, real, store, where
 def normal_table(at: Operands, end: int) -> None:
     """(table) <- ()."""
     prepare(at[0], NORMAL, NORMAL_SHAPE, NORMAL_SHAPE, real(NORMAL_SHAPE), real(NORMAL_SHAPE))
-
-
-normal_draw = table_draw
 
 
 @operation

@@ -194,7 +194,3 @@ def table_of_score(at: Operands, end: int) -> None:
             if mask_bits(load(out + i) != load(out + i)):
                 z = load(scores + i)
                 _complete(out + i, table, _key_of_score(z), log_tail_of_score(z), z > 0.0)
-
-
-beta_draw = gamma_draw = table_draw
-beta_of_score = gamma_of_score = table_of_score

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from fastdemog_kernels.normal import normal_cdf, normal_draw, normal_table
-from fastdemog_kernels.quantiles import TABLE_BYTES
+from fastdemog_kernels.normal import normal_cdf, normal_table
+from fastdemog_kernels.quantiles import TABLE_BYTES, table_draw
 from tests.kernels.calling import Whole, buffer, call
 from tests.kernels.sampling import assert_fits, assert_packed, random_words, tails_of, words_in_tails
 
@@ -14,7 +14,7 @@ from tests.kernels.sampling import assert_fits, assert_packed, random_words, tai
 def draw(words):
     table = Whole(buffer(TABLE_BYTES))
     call(normal_table, [table])
-    return call(normal_draw, 1, words, table)[0]
+    return call(table_draw, 1, words, table)[0]
 
 
 def test_draws_are_the_quantiles_of_their_words():
