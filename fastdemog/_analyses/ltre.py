@@ -88,7 +88,8 @@ class Recorder:
                 warn(
                     f"Some exact contributions miss their target by more than {EXACTNESS:g} of it; `{name}` counts "
                     "them. The usual cause is a jump in the matrix, from where, floor or a comparison. The residual "
-                    "holds what is left; to attribute it, make the entry that jumps a rate of its own."
+                    "holds what is left; to attribute it, make the entry that jumps a rate of its own. An infinite "
+                    "slope, as of a root at 0, does the same."
                 )
             return {name: counts}
 

@@ -14,6 +14,8 @@ _TOLERANCE = 2e-12
 _ROUNDING = 1e-15
 #: A piece this short is accepted whatever its error: it holds a jump, which no slope can account for.
 _SHORTEST = 2.0**-50
+#: No point may round to the path's end, where a slope can be infinite, as that of a root is at 0.
+_LATEST = 1 - 2.0**-52
 #: A kink takes about 150 tries to find and to leave behind.
 _MOST_TRIES = 20_000
 
@@ -51,7 +53,8 @@ def integrate(
     rule = Loop(tries, points)
     nodes, weights = np.polynomial.legendre.leggauss(points)
     node, weight = look_up(rule.index, np.stack([(nodes + 1) / 2, weights / 2], axis=1))
-    averages = [rule.sum(slope * weight) for slope in slopes(position + length * node, rule)]
+    point = fn.minimum(position + length * node, _LATEST)
+    averages = [rule.sum(slope * weight) for slope in slopes(point, rule)]
     parts = [scaled(factor, average * length) for factor, average in zip(factors, averages, strict=True)]
 
     reached = height(position + length, tries)

@@ -1,6 +1,7 @@
 """Exact contributions sum to their target."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -64,6 +65,15 @@ def test_a_kink_is_split_where_it_lies():
     data = {"a": [0.2, 1.0], "b": [0.5, 0.6], "N": [[1, 1, 1]]}
     found = fd.transient_ltre(fd.MatrixModel(matrix=[["min(a, b)"]]), data, design="sequential", method="exact")
     assert_allclose(found.sequential_contribution[0, :2], [0.8 * 3 / 7, 0.1 * 4 / 7], rtol=1e-10)
+
+
+def test_a_path_that_ends_at_an_infinite_slope_comes_close_and_says_so():
+    rates = np.array([1, 0, 0.3, 0, 0.7, 0])
+    study = {"model": {"stages": ["all"], "matrix": [["0.5 + sqrt(s)"]]}}
+    data = pd.DataFrame({"year": range(6), "s": rates, "all": 10})
+    with pytest.warns(fd.FastdemogWarning, match="infinite slope"):
+        result = fd.transient_ltre(study, data, design="sequential", method="exact")
+    assert_allclose(result.sequential_contribution.sel(parameter="s"), np.diff(np.sqrt(rates)), rtol=1e-5)
 
 
 def test_a_jump_is_left_in_the_residual_with_a_warning():
