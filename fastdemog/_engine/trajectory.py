@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fastdemog._errors import refuse, shorten
 from fastdemog._models.dynamics import Dynamics
 from fastdemog._tape.graph import Node
 from fastdemog._tape.loops import Loop
@@ -28,4 +29,8 @@ class Trajectory:
 
     @property
     def parameter_labels(self) -> list[str]:
-        return [*self.dynamics.rates, *(f"n_{stage}" for stage in self.dynamics.stages)]
+        shares = [f"n_{stage}" for stage in self.dynamics.stages]
+        for name in (name for name in self.dynamics.rates if name in shares):
+            problem = f"the rate {shorten(name)} has the label that an LTRE gives the stage {shorten(name[2:])}"
+            raise refuse("model", problem, "Rename the rate or the stage.")
+        return [*self.dynamics.rates, *shares]
