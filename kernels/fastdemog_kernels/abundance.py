@@ -2,7 +2,7 @@
 
 from fastdemog_kernels.compiling import leaf, operation
 from fastdemog_kernels.elementary import power_of_two
-from fastdemog_kernels.simd import VECTOR, Operands, Real, at_least, at_most, load, mask_bits, store, where
+from fastdemog_kernels.simd import VECTOR, Operands, Real, at_most, load, mask_bits, store, where
 
 
 @leaf
@@ -14,6 +14,14 @@ def shift_of(total: Real, exponent: Real) -> Real:
     """
     small = (total < where(exponent > 0.0, 2.0**150, 2.0**-200)) & (total > 0.0)
     return where(total > 2.0**400, 200.0, where(small, -200.0, 0.0))
+
+
+@leaf
+def whole_shift(total: Real, exponent: Real, shift: Real) -> Real:
+    """`shift_of`, repeated: one step can shrink a population by far more than one shift makes up."""
+    for _ in range(4):
+        shift += at_most(shift_of(total * power_of_two(-shift), exponent + shift), 0.0)
+    return shift
 
 
 @operation
@@ -34,6 +42,7 @@ def settle(at: Operands, end: int) -> None:
         store(at[2 + stages] + i, total)
         shift = shift_of(total, exponent)
         if mask_bits(shift != 0.0):
+            shift = whole_shift(total, exponent, shift)
             factor = power_of_two(-shift)
             for k in range(stages):
                 store(at[2 + k] + i, load(at[2 + k] + i) * factor)
@@ -44,7 +53,8 @@ def settle(at: Operands, end: int) -> None:
 
 @operation
 def scale_of(at: Operands, end: int) -> None:
-    """2**exponent, held within the range of float64."""
+    """2**exponent: 0 below the range of float64, and its largest power of two above it."""
     out, exponent = at[0], at[1]
     for i in range(0, end, VECTOR):
-        store(out + i, power_of_two(at_most(at_least(load(exponent + i), -1022.0), 1023.0)))
+        power = load(exponent + i)
+        store(out + i, where(power < -1022.0, 0.0, power_of_two(at_most(power, 1023.0))))

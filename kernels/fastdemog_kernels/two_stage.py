@@ -1,6 +1,6 @@
 """Closed forms for the matrix [[a, b], [c, d]]."""
 
-from fastdemog_kernels.abundance import shift_of
+from fastdemog_kernels.abundance import shift_of, whole_shift
 from fastdemog_kernels.compiling import operation
 from fastdemog_kernels.elementary import power_of_two
 from fastdemog_kernels.simd import VECTOR, Operands, fma, load, mask_bits, sqrt, store, where
@@ -44,6 +44,7 @@ def step_of_two(at: Operands, end: int) -> None:
         store(at[6] + i, y * share)
         shift = shift_of(total, exponent)
         if mask_bits(shift != 0.0):
+            shift = whole_shift(total, exponent, shift)
             factor = power_of_two(-shift)
             first, second, total, exponent = first * factor, second * factor, total * factor, exponent + shift
         store(at[0] + i, total)

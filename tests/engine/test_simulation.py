@@ -180,6 +180,27 @@ def test_long_runs_pass_the_limits_of_float64(factor, whole):
     )
 
 
+@pytest.mark.parametrize("stages", [1, 2, 3])
+def test_a_steep_decline_is_not_taken_for_extinction(stages):
+    model = {"matrix": np.diag([1e-200] * stages).tolist()}
+    result = fd.run({"model": model, "run": {"replicates": 1, "steps": 50, "seed": 1, "initial": [1] * stages}})
+    np.testing.assert_allclose(result.log_growth, np.log(1e-200), rtol=1e-14)
+
+
+def test_abundance_that_underflowed_is_never_overstated():
+    study = {"model": {"matrix": [["r"]]}, "rates": {"r": "where(t < 1300, 0.5, 2)"}}
+    run = {"replicates": 1, "steps": 2600, "seed": 1, "initial": [1], "keep": "trajectories"}
+    found = fd.run(study | {"run": run}).abundance.values[0]
+    expected = 2.0 ** (np.abs(np.arange(2600) - 1300) - 1300)
+    assert ((found == expected) | ((found == 0) & (expected < 1e-240))).all()
+
+
+def test_a_rate_cannot_share_the_label_of_a_stage():
+    model = {"stages": ["eggs", "adults"], "matrix": [[0, "n_eggs"], [0.1, 0.5]]}
+    with pytest.raises(fd.InputError, match="'n_eggs' has the label"):
+        fd.run({"model": model, "rates": {"n_eggs": "5 + t"}, "analysis": {"variance_ltre": {}}})
+
+
 def test_runs_are_safe_from_several_threads():
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(lambda seed: fd.run(PLANT, seed=seed % 2, replicates=3000), range(6)))
