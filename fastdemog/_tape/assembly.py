@@ -120,14 +120,14 @@ class Assembly:
             self._emit(Retirement(_RECALL_RETIRED, moved, shelf), *moved, shelf)
 
     def _can_overwrite(self, carry: Node, update: Node, positions: dict[Instruction, int]) -> bool:
-        source = update.source
+        source, uses = update.source, self._uses[carry]
         assert isinstance(source, Instruction)
-        last = self._uses[carry][-1] if self._uses[carry] else -1
-        if last != positions[source]:
-            return last < positions[source]
-        places = [k for k, node in enumerate(source.inputs) if node is carry]
-        aliasing = source.operator.aliasing
-        return aliasing == "any" or (aliasing == "pairwise" and places == [source.outputs.index(update)])
+        if not uses or uses[-1] != positions[source]:
+            return not uses or uses[-1] < positions[source]
+        if source.operator.aliasing != "pairwise":
+            return source.operator.aliasing == "any"
+        is_read_once = uses[-2:-1] != [positions[source]]
+        return is_read_once and source.inputs.index(carry) == source.outputs.index(update)
 
     def _moved_by_retirement(self, loop: Loop, start: int, own: list[Node]) -> list[Node]:
         graph = loop.graph

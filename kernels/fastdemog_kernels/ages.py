@@ -3,7 +3,7 @@
 A `lanes` operand is -1, or 0 for schedules that all lanes share: reading only their first vector spares the cache.
 """
 
-from fastdemog_kernels.abundance import shift_of
+from fastdemog_kernels.abundance import shift_of, whole_shift
 from fastdemog_kernels.compiling import leaf, operation
 from fastdemog_kernels.elementary import exp_bounded, power_of_two
 from fastdemog_kernels.simd import (
@@ -110,6 +110,7 @@ def settled_leslie_step(at: Operands, end: int) -> None:
         store(at[2 + ages] + i, total)
         shift = shift_of(total, exponent)
         if mask_bits((shift != 0.0) | ~alive):
+            shift = whole_shift(total, exponent, shift)
             factor = power_of_two(-shift)
             for x in range(ages):
                 store(at[2 + x] + i, where(alive, load(at[2 + x] + i) * factor, 0.0))
