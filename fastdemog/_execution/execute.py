@@ -123,7 +123,7 @@ def _with_remedy(error: OSError, path: Path, *, resumable: bool) -> OSError:
     advice = " The work so far is saved: repeat the command with --resume (resume=True)." if resumable else ""
     if error.errno is None:
         return type(error)(f"{str(error).rstrip('.')}.{advice}")
-    return OSError(error.errno, f"{path} could not be written: {error.strerror}.{advice}")
+    return outputs.write_failure(error, path, advice)
 
 
 def _check_options(job: Job, out: Path | None, threads: int | None, resume: bool, shard: schema.Shard | None) -> None:

@@ -68,4 +68,4 @@ def _smaller(layout: Layout) -> str:
 
 def amount_text(size: float) -> str:
     power = min(int(math.log10(max(size, 1))) // 3, 5)
-    return f"{size / 1000**power:,.1f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"
+    return f"{size / 1000**power:,.{min(power, 1)}f} {('bytes', 'kB', 'MB', 'GB', 'TB', 'PB')[power]}"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from fastdemog._errors import InputError, refuse
+from fastdemog._errors import InputError, refuse, warn
 from fastdemog._job import Job
 from fastdemog._store import journal, outputs
 from fastdemog._store.provenance import software_versions
@@ -29,6 +29,7 @@ class _Found:
     objection: InputError | None = None
     same: bool = False
     complete: bool = False
+    version: str = ""
 
 
 def choose_start(job: Job, out: Path, shard: Shard | None, *, resume: bool, overwrite: bool) -> Start:
@@ -45,6 +46,8 @@ def choose_start(job: Job, out: Path, shard: Shard | None, *, resume: bool, over
     if newer and newer.same:
         return Start(successor, continues=True, finished=newer.complete)
     if older and older.same and older.complete:
+        if older.version != software_versions()["fastdemog_version"]:
+            warn(f"{out} was finished by fastdemog {older.version}, and is left as it is.")
         return Start(out, continues=True, finished=True)
     latest = newer or _examine(job, outputs.donor_of(out), shard) or older
     if latest and latest.objection and not overwrite:
@@ -79,16 +82,19 @@ def _examine(job: Job, path: Path, shard: Shard | None) -> _Found | None:
     try:
         with open_run(path) as stored:
             _check_resumable(job, str(path), shard, stored)
-            return _Found(same=stored.replicates == job.layout.replicates, complete=stored.complete)
+            same = stored.replicates == job.layout.replicates
+            return _Found(same=same, complete=stored.complete, version=stored.version)
     except InputError as objection:
         return _Found(objection)
 
 
 def _check_resumable(job: Job, place: str, shard: Shard | None, stored: StoredRun) -> None:
     version, replicates = software_versions()["fastdemog_version"], job.layout.replicates
-    if stored.version != version:
+    asked, held = (job.seed, job.fingerprint, shard), (stored.seed, stored.fingerprint, stored.shard)
+    # The work of two versions must not mix, but nothing is added to a finished run.
+    if stored.version != version and not (stored.complete and asked == held and stored.replicates == replicates):
         problem = f"cannot resume work of fastdemog {stored.version} with version {version}"
-        raise refuse(place, problem, f"Install fastdemog {stored.version}, {_REPLACE}.")
+        raise refuse(place, problem, f"Continue it with fastdemog {stored.version}, choose another output, {_REPLACE}.")
     if stored.seed != job.seed:
         problem = f"cannot resume with seed {job.seed}, since the stored run has seed {stored.seed}"
         raise refuse(place, problem, f"Use seed {stored.seed}, {_REPLACE}.")
@@ -114,6 +120,6 @@ def _part(shard: Shard | None) -> str:
 
 def _difference(job: Job, stored: StoredRun) -> str:
     for then, now in zip(stored.study_text.splitlines(), job.study_text.splitlines(), strict=False):
-        if then != now and not then.startswith("replicates"):
+        if then != now and not then.startswith(("replicates =", "title =", "description =")):
             return f" (it has `{then.strip()[:80]}` where this one has `{now.strip()[:80]}`)"
     return ""

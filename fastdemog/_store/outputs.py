@@ -45,6 +45,11 @@ def check_writable(path: Path) -> None:
         raise refuse(str(path), f"the folder {path.parent} cannot be written to", "Choose another output.")
 
 
+def write_failure(error: OSError, path: Path, advice: str = "") -> OSError:
+    """The system's error for a full disk does not name the file."""
+    return OSError(error.errno, f"{path} could not be written: {error.strerror}.{advice}")
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Be the only writer of `path` and its working files, among processes and threads."""

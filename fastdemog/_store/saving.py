@@ -29,7 +29,10 @@ def save_dataset(dataset: "xarray.Dataset", path: str | os.PathLike[str], *, ove
     target = outputs.real_path(path)
     with outputs.locked(target):
         check_output(path, overwrite)
-        disk.write_file(outputs.draft_of(target), image.getbuffer())
+        try:
+            disk.write_file(outputs.draft_of(target), image.getbuffer())
+        except OSError as error:
+            raise outputs.write_failure(error, target) from error
         outputs.publish(outputs.draft_of(target), target)
 
 

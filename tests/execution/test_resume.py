@@ -98,6 +98,20 @@ def test_work_of_another_version_is_refused(out):
         run(Toy(), out, resume=True)
 
 
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_finished_run_of_another_version_is_left_alone_but_not_extended(out, overwrite):
+    run(Toy(), out).close()
+    with h5py.File(out, "r+") as file:
+        file.attrs["fastdemog_version"] = "0.9"
+    before = out.read_bytes()
+    with pytest.warns(FastdemogWarning, match=r"finished by fastdemog 0\.9"):
+        assert_right(run(Toy(), out, resume=True, overwrite=overwrite), Toy())
+    for other in (Toy(200), Toy(seed=99)):
+        with pytest.raises(InputError, match=r"Continue it with fastdemog 0\.9, choose another output"):
+            run(other, out, resume=True)
+    assert out.read_bytes() == before
+
+
 def test_overwriting_keeps_the_old_result_until_the_new_is_whole(out):
     run(Toy(seed=1), out)
     with pytest.raises(InputError, match="turned negative"):
