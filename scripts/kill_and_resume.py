@@ -142,6 +142,18 @@ def _compare(found: Arrays, unbroken: Arrays, *, finished: bool) -> None:
             raise RuntimeError(f"{name} differs from the unbroken run")
 
 
+def study_command(folder: Path, replicates: int) -> Command:
+    (folder / "study.toml").write_text(STUDY)
+
+    def command(out: Path, replicates: int = replicates) -> list[str]:
+        run = [sys.executable, "-m", "fastdemog", "run", str(folder / "study.toml"), "-o", str(out)]
+        return [*run, "--seed", "1", "--resume", "--threads", "2", "--replicates", str(replicates)]
+
+    # Compile first, so that the moments are spread over the time of an ordinary run.
+    _finish(command(folder / "warm.h5", 8))
+    return command
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=50)
@@ -152,14 +164,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.default_int_handler)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "study.toml").write_text(STUDY)
-
-        def command(out: Path, replicates: int = options.replicates) -> list[str]:
-            run = [sys.executable, "-m", "fastdemog", "run", str(folder / "study.toml"), "-o", str(out)]
-            return [*run, "--seed", "1", "--resume", "--threads", "2", "--replicates", str(replicates)]
-
-        # Compile first, so that the moments are spread over the time of an ordinary run.
-        _finish(command(folder / "warm.h5", 8))
+        command = study_command(folder, options.replicates)
         print(kill_and_resume(command, folder, kills=options.kills, seed=options.seed))
 
 

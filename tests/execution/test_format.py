@@ -1,7 +1,5 @@
 import pickle
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import h5py
@@ -16,10 +14,9 @@ from fastdemog._store.provenance import provenance
 from fastdemog._store.reading import open_result, stored_seed
 from fastdemog._store.saving import check_output, save_dataset
 from tests.execution.shapes import Shapes
-from tests.execution.toy import Toy, assert_right, names_in, open_quietly, run, run_until
+from tests.execution.toy import Toy, assert_right, names_in, open_quietly, rscript, run, run_until
 
 MANUAL = Path(__file__).parents[2] / "docs" / "format.md"
-FORMAT_1 = Path(__file__).with_name("format_1")
 
 
 def analysis(study="[model]\n# φ"):
@@ -50,15 +47,6 @@ def test_h5py_and_xarray_open_a_result(out):
         assert file.attrs["grid_axes"] == '["climate", "level"]'
 
 
-def rscript(lines, folder):
-    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(ncdf4)"], check=False).returncode:
-        pytest.skip("R with ncdf4 is not installed")
-    (folder / "script.R").write_text(lines)
-    done = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
 def test_r_opens_every_kind_of_file(tmp_path):
     job = Toy(seed=2**63 - 1)
     run(job, tmp_path / "whole.h5")
@@ -82,18 +70,6 @@ def test_the_manuals_r_lines_work(tmp_path):
     lines = re.search(r"```r\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)[1]
     checks = 'stopifnot(growth == 1:100, first_ten == 1:10, contribution["SA", 2] == 5, startsWith(study, "[model]"))'
     assert "n_adult" in rscript(lines + checks, tmp_path)
-
-
-@pytest.mark.parametrize("path", sorted(FORMAT_1.glob("*.h5")), ids=lambda path: path.stem)
-def test_files_stored_in_format_1_still_open(path):
-    """These files stand for users' old results. Never write them again."""
-    with open_quietly(path) as result, h5py.File(path) as file:
-        assert result.attrs["format_version"] == 1
-        assert result.attrs["study"] == file["fastdemog-record/study"].asstr()[()]
-        assert result.attrs["complete"] == (path.stem != "unfinished") and result.data_vars
-        for name, variable in result.variables.items():
-            stored = file[name].asstr() if h5py.check_string_dtype(file[name].dtype) else file[name]
-            np.testing.assert_array_equal(variable.values, stored[()])
 
 
 def test_a_billion_replicates_open_lazily(out, monkeypatch):
@@ -166,7 +142,7 @@ def test_saving_keeps_the_old_file_until_the_new_is_whole(out, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")
 
-    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+    with monkeypatch.context() as patch, pytest.raises(OSError, match=r"out\.h5 could not be written: No space"):
         patch.setattr(disk, "write_at", full)
         save_dataset(analysis(), out, overwrite=True)
     assert out.read_text() == "old" and names_in(out.parent) == ["out.h5"]

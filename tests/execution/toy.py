@@ -3,11 +3,14 @@
 import dataclasses
 import json
 import math
+import shutil
+import subprocess
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from fastdemog._errors import FastdemogWarning, refuse
 from fastdemog._execution.execute import execute
@@ -161,3 +164,12 @@ def assert_right_or_missing(dataset, job):
 
 def names_in(folder):
     return sorted(path.name for path in Path(folder).iterdir())
+
+
+def rscript(lines, folder):
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(ncdf4)"], check=False).returncode:
+        pytest.skip("R with ncdf4 is not installed")
+    (folder / "script.R").write_text(lines)
+    done = subprocess.run(["Rscript", "script.R"], cwd=folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
