@@ -35,7 +35,10 @@ def read_life_table(source: Path | Mapping[str, Any], *, with_reproduction: bool
     if not with_reproduction:
         return {"survival": survival}
     key, column = _column(table, ["maternity", "fecundity"])
-    values = table.numbers(column)
+    # Births for each survivor are 0/0 at an age that nobody reaches, so they may be missing there.
+    values = table.numbers(column, allow_missing=True)[: len(survival)]
+    if (missing := np.isnan(values)).any():
+        raise refuse(table.place(int(missing.argmax()), column), "the value is missing", "Give 0 or more.")
     _require(table, column, values, values >= 0, "is negative", "Give 0 or more.")
     if key == "maternity":
         remedy = "Newborns cannot breed: put births at the age that the mother has reached."
@@ -45,10 +48,10 @@ def read_life_table(source: Path | Mapping[str, Any], *, with_reproduction: bool
             f"{table.source}: the column {column} is read as the first row of the Leslie matrix. If it holds births to "
             "the females who reach each age, name it mx."
         )
-    if not values[: len(survival)].any():
+    if not values.any():
         problem = f"there is no reproduction: the column {column} is 0 at every age that anyone reaches"
         raise refuse(table.source, problem, "Give the offspring of at least one age.")
-    return {"survival": survival, key: values[: len(survival)]}
+    return {"survival": survival, key: values}
 
 
 def _from_columns(columns: Mapping[str, Any]) -> Table:

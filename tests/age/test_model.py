@@ -208,6 +208,8 @@ def test_a_life_table_gives_the_textbook_growth_rate(tmp_path):
     assert list(result.stage.values) == ["age0", "age1", "age2", "age3"]
     assert "table.csv" not in result.attrs["study"]
     assert run({"life_table": table}).growth.equals(result.growth)
+    # Births for each survivor are 0/0 at an age that nobody reaches.
+    assert run({"life_table": table.assign(mx=table.mx.where(table.lx > 0))}).growth.equals(result.growth)
 
 
 def test_a_life_table_of_death_rates_or_of_matrix_entries():
@@ -228,6 +230,7 @@ CURVES = {"mortality": GOMPERTZ, "last_age": 5, "maturity": 1, "fecundity": 1}
         ({"life_table": TABLE | {"age": [0, 1, 3]}}, "3 stands where age 2 should"),
         ({"life_table": TABLE | {"lx": [1, 0.5, 0.6]}}, "Survivorship cannot rise"),
         ({"life_table": TABLE | {"lx": [1, None, 0.2]}}, "missing"),
+        ({"life_table": TABLE | {"mx": [0, 1, None]}}, "missing"),
         ({"life_table": TABLE | {"lx": [0, 0, 0]}}, "nobody in it lives"),
         ({"life_table": TABLE | {"lx": [1, 0.5]}}, "one length"),
         ({"life_table": TABLE | {"mx": [0, 0, 0]}}, "no reproduction"),
