@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fastdemog._engine.design import TIME, TOTAL
 from fastdemog._engine.results import Results
 from fastdemog._engine.simulation import Simulation
 from fastdemog._engine.trajectory import Trajectory
@@ -29,3 +30,10 @@ def if_persisted(trajectory: Trajectory, nodes: Any) -> np.ndarray:
     given = np.array(nodes, dtype=object)
     masked = [fn.where(trajectory.persisted, node, math.nan) for node in given.flat]
     return np.array(masked, dtype=object).reshape(given.shape)
+
+
+def may_drift(simulation: Simulation) -> bool:
+    """Whether later steps can have rates unlike those of the first, so that a pilot must run to the end."""
+    design = simulation.design
+    follows_state = {TIME, TOTAL, *simulation.dynamics.stages}.intersection(design._names_used())
+    return bool(follows_state or design.regimes or any(picker.sequence for picker in simulation.environment.pickers))

@@ -9,8 +9,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from fastdemog._analyses.base import Analysis
-from fastdemog._engine.design import TIME, TOTAL
+from fastdemog._analyses.base import Analysis, may_drift
 from fastdemog._engine.results import Results, Summary
 from fastdemog._engine.simulation import Simulation
 from fastdemog._errors import refuse, shorten, suggest
@@ -147,7 +146,7 @@ class MonteCarloLtre(Analysis):
     def _gather(self, simulation: Simulation, columns: Columns, results: Results) -> int:
         """Hand the pilot's sample and the replicates' cross-products over. Returns the size of the sample."""
         loop, skipped, terms = simulation.loop, columns.compared_lags, columns.terms(columns.lags)
-        steps = loop.count if _may_drift(simulation) else min(loop.count, skipped + _PILOT_STEPS)
+        steps = loop.count if may_drift(simulation) else min(loop.count, skipped + _PILOT_STEPS)
         pilot = simulation.pilot(burn_in=simulation.design.run.burn_in, steps=steps)
         response, drivers = self._observed(pilot)
         past = gathering.lagged(pilot.loop, pilot.rates, columns.lags)
@@ -185,13 +184,6 @@ def _check_size(columns: Columns) -> None:
     if (cells := (columns.terms(columns.lags) * (columns.drivers + 1)) ** 2) > _MOST_SOURCE_CELLS:
         problem = f"the split has {cells:,} cells, above the limit of {_MOST_SOURCE_CELLS:,}"
         raise refuse(f"{_PLACE}.drivers", problem, "Use fewer drivers or lags.")
-
-
-def _may_drift(simulation: Simulation) -> bool:
-    """Whether later steps can have rates unlike those of the first, so that the pilot must run to the end."""
-    design = simulation.design
-    follows_state = {TIME, TOTAL, *simulation.dynamics.stages}.intersection(design._names_used())
-    return bool(follows_state or design.regimes or any(picker.sequence for picker in simulation.environment.pickers))
 
 
 def _derive(

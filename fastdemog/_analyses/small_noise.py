@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from fastdemog._analyses.base import may_drift
 from fastdemog._engine.design import TIME, TOTAL, Design
 from fastdemog._engine.simulation import Simulation
 from fastdemog._engine.years import Picker
@@ -55,11 +56,17 @@ def simulated_moments(simulation: Simulation) -> list[Node]:
     To leave out the replicates that die would favour good years.
     """
     run, loop = simulation.design.run, simulation.loop
-    pilot = simulation.pilot(burn_in=min(run.burn_in, _MOST_PILOT_STEPS), steps=min(run.steps, _MOST_PILOT_STEPS))
+    most = run.burn_in + run.steps if may_drift(simulation) else _MOST_PILOT_STEPS
+    pilot = simulation.pilot(burn_in=min(run.burn_in, most), steps=min(run.steps, most))
+    follows_abundance = bool(abundance_names(simulation.design))
 
     def average(value: Node) -> Node:
         if value.block is not pilot.loop:
             return value
+        if follows_abundance:
+            # Once a population is 0, a rate such as adults / N is 0/0.
+            alive = fn.less(0, pilot.before.total)
+            return fn.mean_of_lanes(pilot.loop.sum(fn.where(alive, value, 0.0)) / pilot.loop.sum(alive))
         return fn.mean_of_lanes(pilot.loop.sum(value) / pilot.loop.count)
 
     eigen = _mean_eigen(simulation, pilot.dynamics, pilot.rates, average)

@@ -107,3 +107,21 @@ def test_uncertain_parameters_enter_the_error_and_leave_no_mean_matrix():
 
 def test_the_other_divisor_needs_a_set():
     assert "several matrices" in refusal(NOISY, {"stochastic_growth": {"divisor": "n-1"}})
+
+
+def test_the_mean_matrix_covers_a_regime_that_starts_late():
+    tables = {
+        "model": {"matrix": [[0, "f"], [0.3, 0.5]]},
+        "rates": {"f": 0.2},
+        "regimes": [{"start": 1000, "rates": {"f": 5}}],
+    }
+    result = simulate(tables, GROWTH, steps=4000, replicates=1)
+    matrices = np.array([[[0, f], [0.3, 0.5]] for f in (0.2, 5)])
+    assert approximations(result) == pytest.approx(small_noise(matrices, [1, 3]), abs=1e-10)
+
+
+def test_a_rate_that_is_undefined_after_extinction_leaves_a_mean_matrix():
+    tables = {"model": {"survival": [[0.3]], "fecundity": [["0.2 * N / N"]]}}
+    result = simulate(tables, GROWTH, steps=100, replicates=8, initial=[5], demographic_stochasticity=True)
+    assert result.log_growth_count == 0
+    assert np.exp(approximations(result)) == pytest.approx([0.5, 0.5])
