@@ -39,9 +39,11 @@ def _named(*declarations: str, metavar: str, help: str) -> Any:
 @click.option(
     "--stage-sensitivity",
     type=click.Choice(["relative", "column-sum"]),
-    help="A stage's column sum less growth (the default), or the column sum alone.",
+    help="Growth's sensitivity to a stage's share: its column sum less growth (the default), or the sum alone.",
 )
-@_named("--name", "names", metavar="MODEL=DATA", help="The data's name for a rate, a stage or the year.")
+@_named(
+    "--name", "names", metavar="MODEL=DATA", help="The data's name for a rate, a stage or the year, as in phi=survival."
+)
 @click.option("--abundance", metavar="NAME", default="N", help="The variable with abundance by stage; N by default.")
 @click.option("--first-year", type=int, metavar="YEAR", help="The label of the data's first year.")
 @click.option("--versus", metavar="DATA", multiple=True, help="A second place or treatment; repeat it for each chain.")

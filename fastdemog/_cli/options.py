@@ -52,7 +52,9 @@ class _Count(click.ParamType):
 replicates_option = click.option("--replicates", type=_Count(), help="Replicates of each scenario, such as 1e6.")
 steps_option = click.option("--steps", type=_Count(), metavar="T", help="Steps of each replicate, after any burn-in.")
 keep_option = click.option(
-    "--keep", type=click.Choice(["summary", "replicates", "trajectories"]), help="How much to store."
+    "--keep",
+    type=click.Choice(["summary", "replicates", "trajectories"]),
+    help="Store summaries alone, each replicate's results too, or also every step.",
 )
 set_option = click.option(
     "--set",

@@ -49,7 +49,9 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
 @click.option("--seed", type=int, metavar="S", help="Left out here and in the study, it is drawn, printed and stored.")
 @options.set_option
 @options.keep_option
-@click.option("--threads", type=int, metavar="N", help="Default: every core.")
+@click.option(
+    "--threads", type=int, metavar="N", help="Every usable core by default. The result does not depend on it."
+)
 @click.option("--resume", is_flag=True, help="Continue the output, or extend it to more replicates.")
 @click.option("--overwrite", is_flag=True, help="Replace an existing output, once the new one is whole.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")

@@ -1,14 +1,14 @@
 """Abundance through time, as a fan of quantiles."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastdemog._report.charts import grid_shape, name_panel, panel_grid
 from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
 from fastdemog._report.scenarios import scenarios, selection_notes, stored_study
-from fastdemog._report.terminal import cell_text
+from fastdemog._report.wording import cell_text, counted_abundance
 
 if TYPE_CHECKING:
     import xarray
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 #: A scenario's name, and its quantiles by census.
 Fan = tuple[str, "xarray.DataArray"]
 
-_COLUMNS = 3
 #: Fans that span more than this factor get a logarithmic axis.
 _WIDE = 30
 #: Beyond these, matplotlib's own arithmetic overflows.
@@ -30,11 +29,12 @@ def sections(result: "xarray.Dataset") -> list[Section]:
     fans = [(name, fan) for name, fan in fans if fan.notnull().any()]
     if not fans:
         return []
-    analyses = stored_study(result).get("analysis", {})
+    study = stored_study(result)
+    analyses = study["analysis"]
     weights, extinction = analyses.get("abundance", {}).get("weights"), analyses.get("extinction", {})
     threshold = extinction.get("threshold") if extinction.get("weights") == weights else None
     levels, steps = [f"{100 * p:g}%" for p in result["quantile"].values], int(result["census"][-1])
-    subject, middle = "counted abundance" if weights else "abundance", _middle(fans[0][1])
+    subject, middle = counted_abundance(study, "abundance"), _middle(fans[0][1])
     centre = "median" if levels[middle] == "50%" else f"{levels[middle]} quantile"
     ends = [fan.values[-1] for _, fan in fans]
     if len(fans) == 1:
@@ -52,13 +52,12 @@ def sections(result: "xarray.Dataset") -> list[Section]:
 
 
 def fan_size(count: int) -> tuple[float, float]:
-    return 7.5, 4.2 if count == 1 else 0.9 + 2.3 * math.ceil(count / _COLUMNS)
+    return 7.5, 4.2 if count == 1 else 0.9 + 2.3 * grid_shape(count)[0]
 
 
 def draw_fans(figure: "Figure", fans: Sequence[Fan], threshold: object) -> None:
     """A panel for each scenario. A threshold is drawn if it is a number."""
-    columns = min(len(fans), _COLUMNS)
-    panels = figure.subplots(math.ceil(len(fans) / columns), columns, sharey=True, squeeze=False).ravel()
+    panels = panel_grid(figure, len(fans), sharey=True)
     levels = [threshold] if isinstance(threshold, int | float) else []
     values = np.concatenate([fan.values.ravel() for _, fan in fans])
     positive = np.clip(np.append(values[values > 0], levels or 1.0 if not (values > 0).any() else []), *_DRAWABLE)
@@ -71,12 +70,11 @@ def draw_fans(figure: "Figure", fans: Sequence[Fan], threshold: object) -> None:
         for level in levels:
             handles.append(axes.axhline(level, color=COLOURS[5], linestyle="--", linewidth=1))
             labels.append("threshold")
-        axes.set(title=name.replace(", ", ",\n") if len(name) > 30 else name, yscale="log" if is_wide else "linear")
+        name_panel(axes, name)
+        axes.set_yscale("log" if is_wide else "linear")
         axes.margins(x=0)
     panels[0].set_ylim(bottom=bottom)
-    for axes in panels[len(fans) :]:
-        axes.remove()
-    for axes in panels[max(len(fans) - columns, 0) : len(fans)]:
+    for axes in panels[-grid_shape(len(fans))[1] :]:
         axes.set_xlabel("Step")
     figure.supylabel("Abundance", fontsize="medium")
     legend(figure, handles, labels, loc="outside lower center", ncols=min(len(labels), 6))

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastdemog._report.charts import grouped_bars, name_rows
 from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
-from fastdemog._report.scenarios import scenarios, selection_notes, standard_error, stored_study
+from fastdemog._report.scenarios import Parts, scenarios, selection_notes, standard_error, stored_study
+from fastdemog._report.wording import with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import Dataset
-
-Scenarios = list[tuple[str, "Dataset"]]
 
 #: Each component of the variance: how often it counts, and what it is.
 _COMPONENTS = {
@@ -32,7 +32,7 @@ def sections(result: "Dataset") -> list[Section]:
     return [build(result) for name, build in builders.items() if name in result]
 
 
-def _table(shown: Scenarios, header: list[str], rows: list[list[float]], title: str = "") -> Table:
+def _table(shown: Parts, header: list[str], rows: list[list[float]], title: str = "") -> Table:
     if len(shown) == 1:
         return Table(title, header, rows)
     return Table(title, ["scenario", *header], [[name, *row] for (name, _), row in zip(shown, rows, strict=True)])
@@ -53,9 +53,12 @@ def _accounting(result: "Dataset") -> Section:
     parts = [_components(part) for _, part in shown]
     if np.isnan(terms).all():
         return Section(title, ["No replicate that persisted has a summary."], notes=selection_notes(result))
+    mean = _span([own.sum() for own in terms], ".5g")
+    if len(shown) == 1 and "mean_growth_sd" in result:
+        mean = with_error(terms[0].sum(), standard_error(shown[0][1], "mean_growth"))
     answer = [
-        f"Mean growth is {_span([own.sum() for own in terms], '.5g')}, of which the covariances of rates with "
-        f"structure make {_span([own[1:].sum() for own in terms], '.2g')}."
+        f"Mean growth is {mean}, of which the covariances of rates with structure make "
+        f"{_span([own[1:].sum() for own in terms], '.2g')}."
     ]
     if largest := dict.fromkeys(
         list(_COMPONENTS)[np.abs(own).argmax()] for own in parts if own.sum() > _LEAST_VARIANCE
@@ -76,6 +79,8 @@ def _accounting(result: "Dataset") -> Section:
         for _, part in shown
     ]
     notes = [
+        "λ̃ is growth at the mean rates and structure; C_wb and C_wp are the covariances of structure with fecundity "
+        "and survival. " + "; ".join(f"{name}: {text}" for name, (_, text) in _COMPONENTS.items()) + ".",
         "r_T approximates log λ from the mean and variance. Δ is the distance of the mean structure from the stable "
         "one. Over T steps, C_wb and C_wp have a bias of order 1/T.",
         *selection_notes(result),
@@ -104,12 +109,11 @@ def _accounting(result: "Dataset") -> Section:
 
 
 def _draw_components(names: list[str], parts: np.ndarray, labels: list[str], figure: "Figure") -> None:
-    axes, places = figure.subplots(), np.arange(len(names))
-    bars = [axes.barh(places + 0.2 * (k - 1.5), parts[:, k], 0.18, color=COLOURS[k]) for k in range(len(labels))]
-    axes.axvline(0, color="0.3", linewidth=0.8)
-    axes.set_yticks(places, names, fontsize=8)
-    axes.set(xlabel="Contribution to Var[λ]", ylim=(len(names) - 0.5, -0.5))
-    legend(figure, bars, labels, loc="outside upper center", ncols=len(labels), frameon=False)
+    axes = figure.subplots()
+    bars = grouped_bars(axes, parts)
+    name_rows(axes, names, fontsize=8)
+    axes.set_xlabel("Contribution to Var[λ]")
+    legend(figure, bars, labels, loc="outside upper center", ncols=len(labels))
 
 
 def _density(result: "Dataset") -> Section:
@@ -142,7 +146,7 @@ def _density(result: "Dataset") -> Section:
     return Section(title, answer, [_table(shown, list(columns), rows)], [plot], notes)
 
 
-def _draw_densities(shown: Scenarios, figure: "Figure") -> None:
+def _draw_densities(shown: Parts, figure: "Figure") -> None:
     axes, lines = figure.subplots(), []
     for (_, part), colour in zip(shown, COLOURS, strict=False):
         for prefix, style in (("", "-"), ("pooled_", "--"))[: 1 + ("pooled_growth_density" in part)]:
@@ -158,4 +162,4 @@ def _draw_densities(shown: Scenarios, figure: "Figure") -> None:
     axes.set(xlabel="Mean growth", ylabel="Density")
     axes.set_ylim(bottom=0)
     if len(shown) > 1:
-        legend(figure, lines, [name for name, _ in shown], loc="outside lower center", frameon=False, fontsize=8)
+        legend(figure, lines, [name for name, _ in shown], loc="outside lower center", fontsize=8)

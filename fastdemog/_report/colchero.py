@@ -18,13 +18,14 @@ if TYPE_CHECKING:
 _LABELLED, _NUMERIC = ("link", "adults", "mortality", "fecundity"), ("covariation", "shock_sd")
 #: The size of shock for figures that show only one.
 _FOCUS = 0.5
+_VERDICTS = {"holds": "upheld", "in part": "upheld in part", "fails": "not upheld"}
 _OURS = (
     "The paper's supplement was not available, so the schedules, links, shocks and starting population are fastdemog's "
     "own. A claim that fails here may hold with the authors' choices."
 )
 _COUNTS = (
     f"Counts are of the cases for / undecided / against a claim, where {claims.DECISIVE} standard errors decide. "
-    "A claim is about the age model unless it names the stage model."
+    "A claim is about the age model unless it names the stage model, which has one class of adults."
 )
 _JENSEN = (
     "Shocks have mean 0 on the link's scale, so they raise mean fecundity and lower mean survival. That alone can "
@@ -61,9 +62,10 @@ def _judged(listed: Sequence[claims.Claim], shocked: "Dataset") -> tuple[list[st
     for link, own in verdicts.items():
         counts = Counter(verdict.partition(":")[0] for verdict in own)
         rest = counts["unclear"] + counts["not tested"]
+        found = ", ".join(f"{counts[word]} {text}" for word, text in _VERDICTS.items() if counts[word])
         answer.append(
-            f"Of {len(listed)} claims, on the {link} link, {counts['holds']} hold, {counts['in part']} hold in part "
-            f"and {counts['fails']} fail" + (f"; this run cannot judge {rest}." if rest else ".")
+            f"On the {link} link, of {len(listed)} claims from the paper: {found or 'none is decided'}"
+            + (f"; this run cannot judge {rest}." if rest else ".")
         )
     rows = [[claim.text, *row] for claim, *row in zip(listed, *verdicts.values(), strict=True)]
     return answer, Table("", ["claim", *(f"{link} link" for link in links)], rows)
@@ -122,7 +124,8 @@ def _growth(result: "Dataset", shocked: "Dataset") -> Section:
         ]
     columns = {"log λ_s": "log_growth_mean", "Var[λ]": "growth_variance_mean", "loss": "kullback_leibler_loss"}
     ranges = _ranges(shocked, {title: result[name] for title, name in columns.items() if name in result})
-    return Section("Colchero et al. 2019: growth", answer, [table], plots, [_COUNTS, _OURS, _JENSEN], [ranges])
+    symbols = "λ_e is the arithmetic mean of growth, and λ_s its geometric mean."
+    return Section("Colchero et al. 2019: growth", answer, [table], plots, [_COUNTS, symbols, _OURS, _JENSEN], [ranges])
 
 
 def _extinction(result: "Dataset", shocked: "Dataset") -> Section:

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 DECISIVE = 3
 #: Our reading of the paper's "very close", in log growth per step.
 CLOSE = 0.001
+#: A claim about all cases is not judged from a smaller share of them, which chance alone could decide.
+_LEAST_DECIDED = 0.1
 AGE, STAGE = "by-age", "pooled"
 _SENESCENT = {"mortality": ["gompertz", "bathtub"], "fecundity": ["early-hump", "declining"]}
 
@@ -39,7 +41,9 @@ class Claim:
         cases, agree, differ = (int(x.sum()) for x in (~np.isnan(scores), scores > DECISIVE, scores < -DECISIVE))
         if not cases:
             return "not tested"
-        if agree:
+        if not self.is_possibility and agree + differ < _LEAST_DECIDED * cases:
+            word = "unclear"
+        elif agree:
             word = "holds" if self.is_possibility or not differ else "in part"
         else:
             word = "fails" if differ else "unclear"

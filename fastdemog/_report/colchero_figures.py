@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastdemog._report.charts import colour_of
 from fastdemog._report.colchero_claims import AGE, STAGE
 from fastdemog._report.parts import COLOURS, legend
-from fastdemog._report.scenarios import grid_axes, stored_study
+from fastdemog._report.scenarios import grid_axes, labels_of, stored_study
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,15 +25,11 @@ def _covariation(value: float) -> str:
     return {-1: "negative", 0: "no", 1: "positive"}.get(value, f"{value:g}") + " covariation"  # type: ignore[call-overload]
 
 
-def _labels(values: "Dataset | DataArray", axis: str) -> list[Any]:
-    return values[axis].values.tolist()
-
-
 def _examples(result: "Dataset") -> list[tuple[str, "Dataset"]]:
     """A narrowed grid gives its first and last life histories instead."""
     chosen = [
         tuple(
-            label if label in _labels(result, axis) else _labels(result, axis)[fallback]
+            label if label in labels_of(result, axis) else labels_of(result, axis)[fallback]
             for axis, label in zip(("mortality", "fecundity"), example, strict=True)
         )
         for example, fallback in zip(_EXAMPLES, (0, -1), strict=True)
@@ -44,7 +41,7 @@ def _examples(result: "Dataset") -> list[tuple[str, "Dataset"]]:
 
 
 def _against_shocks(axes: "Axes", values: "DataArray", colour: str, label: str) -> None:
-    for k, adults in enumerate(sorted(_labels(values, "adults"))):
+    for k, adults in enumerate(sorted(labels_of(values, "adults"))):
         own, width = values.sel(adults=adults).sortby("shock_sd"), _WIDTHS[adults]
         axes.plot(own["shock_sd"], own, "o-", color=colour, linewidth=width, ms=2 * width, label=None if k else label)
 
@@ -56,9 +53,9 @@ def schedules(result: "Dataset", figure: "Figure") -> None:
     from fastdemog._study.loading import load_study
     from fastdemog._tape.program import evaluate
 
-    first = {axis: min(_labels(result, axis)) for axis in grid_axes(result)}
+    first = {axis: min(labels_of(result, axis)) for axis in grid_axes(result)}
     for axes, varied in zip(figure.subplots(1, 2), ("mortality", "fecundity"), strict=True):
-        labels = _labels(result, varied)
+        labels = labels_of(result, varied)
         typical = Simulation(Setting(load_study(stored_study(result), set=first | {varied: labels}))).typical
         assert isinstance(typical.dynamics, AgeDynamics)
         rates = typical.dynamics.vital_rates(typical.rates)
@@ -66,11 +63,11 @@ def schedules(result: "Dataset", figure: "Figure") -> None:
         curves = evaluate(typical.dynamics.graph, nodes, range(len(labels)))
         with np.errstate(divide="ignore"):
             curves = -np.log(curves) if varied == "mortality" else curves / curves.max(axis=1, keepdims=True)
-        lines = [axes.plot(curve, color=COLOURS[k % len(COLOURS)])[0] for k, curve in enumerate(curves)]
+        lines = [axes.plot(curve, color=colour_of(k))[0] for k, curve in enumerate(curves)]
         axes.set(xlabel="Age", ylabel="Hazard" if varied == "mortality" else "Fecundity, as a share of its peak")
         axes.set_ylim(bottom=0)
         axes.locator_params(axis="x", integer=True)
-        legend(axes, lines, labels, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8)
+        legend(axes, lines, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize=8)
 
 
 def densities(result: "Dataset", figure: "Figure") -> None:
@@ -79,11 +76,11 @@ def densities(result: "Dataset", figure: "Figure") -> None:
     from matplotlib.colors import LogNorm
 
     names = [name for name in result.data_vars if str(name).endswith(("growth_density", "bin_centre", "leibler_loss"))]
-    result = result[names].sel(adults=min(_labels(result, "adults"))).load()
+    result = result[names].sel(adults=min(labels_of(result, "adults"))).load()
     shades = ScalarMappable(LogNorm(*_LOSSES, clip=True), colormaps["Greens"])
-    rows, columns = _labels(result, "mortality"), _labels(result, "fecundity")
+    rows, columns = labels_of(result, "mortality"), labels_of(result, "fecundity")
     panels = figure.subplots(1, result.sizes["covariation"], sharey=True, squeeze=False)[0]
-    for axes, sign in zip(panels, _labels(result, "covariation"), strict=True):
+    for axes, sign in zip(panels, labels_of(result, "covariation"), strict=True):
         for row, column in np.ndindex(len(rows), len(columns)):
             cell = result.sel(covariation=sign).isel(mortality=row, fecundity=column)
             loss = float(cell.get("kullback_leibler_loss", np.nan))
@@ -91,7 +88,6 @@ def densities(result: "Dataset", figure: "Figure") -> None:
         axes.set_xticks(np.arange(len(columns)) + 0.5, columns, rotation=45, ha="right")
         axes.set_yticks(np.arange(len(rows)) + 0.5, rows)
         axes.set(title=_covariation(sign), xlim=(0, len(columns)), ylim=(len(rows), 0), xlabel="Fecundity")
-        axes.grid(False)
     panels[0].set_ylabel("Mortality")
     figure.colorbar(shades, ax=panels, label="Kullback–Leibler loss (nats)", extend="both", shrink=0.8)
 
@@ -119,7 +115,7 @@ def _density_cell(axes: "Axes", cell: "Dataset", corner: tuple[int, int], shade:
 
 
 def accounting(result: "Dataset", figure: "Figure") -> None:
-    sign = min(_labels(result, "covariation"))
+    sign = min(labels_of(result, "covariation"))
     examples = _examples(result.sel(covariation=sign))
     for row, (name, own) in zip(figure.subplots(len(examples), 3, sharex=True, squeeze=False), examples, strict=True):
         terms, parts = own["expected_growth_mean"], own["growth_variance_component_mean"]
@@ -130,7 +126,7 @@ def accounting(result: "Dataset", figure: "Figure") -> None:
         }
         variance = {"Var[λ]": own["growth_variance_mean"]} | {
             "2 " * label.startswith("C") + label: parts.sel(component=label) * (1 + label.startswith("C"))
-            for label in _labels(own, "component")
+            for label in labels_of(own, "component")
         }
         panels = {"Growth": growth, "Variance": variance, "Distance from stable": {"Δ": own["structure_distance"]}}
         for axes, (title, curves) in zip(row, panels.items(), strict=True):
@@ -138,37 +134,37 @@ def accounting(result: "Dataset", figure: "Figure") -> None:
                 _against_shocks(axes, values, colour, label)
             axes.set(ylabel=title, xlabel="Shock sd" if name == examples[-1][0] else "")
             if name == examples[0][0] and len(curves) > 1:
-                axes.legend(frameon=False, fontsize=8)
+                axes.legend(fontsize=8)
         row[1].set_title(f"{name}, {_covariation(sign)}")
 
 
 def by_life_history(values: "DataArray", title: str, figure: "Figure") -> None:
     values = values.transpose("mortality", "covariation", "adults", "fecundity").load()
     panels = figure.subplots(1, values.sizes["mortality"], sharey=True, squeeze=False)[0]
-    for axes, mortality in zip(panels, _labels(values, "mortality"), strict=True):
+    for axes, mortality in zip(panels, labels_of(values, "mortality"), strict=True):
         places = np.arange(values.sizes["fecundity"])
-        for k, sign in enumerate(_labels(values, "covariation")):
-            for adults in _labels(values, "adults"):
+        for k, sign in enumerate(labels_of(values, "covariation")):
+            for adults in labels_of(values, "adults"):
                 own, colour = (
                     values.sel(mortality=mortality, covariation=sign, adults=adults),
-                    COLOURS[k % len(COLOURS)],
+                    colour_of(k),
                 )
                 style = {"color": colour, "markerfacecolor": colour if adults == AGE else "none", "markersize": 5}
                 shifted = places + (-0.13 if adults == AGE else 0.13)
                 axes.plot(shifted, own.values, "o", label=f"{_covariation(sign)}, {_MODELS[adults]}", **style)
-        axes.set_xticks(places, _labels(values, "fecundity"), rotation=45, ha="right")
+        axes.set_xticks(places, labels_of(values, "fecundity"), rotation=45, ha="right")
         axes.set(title=f"{mortality} mortality", xlim=(-0.5, len(places) - 0.5))
     panels[0].set_ylabel(title)
     figure.supxlabel("Fecundity", fontsize="medium")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
 
 
 def extinction(result: "Dataset", figure: "Figure") -> None:
     examples = _examples(result)
     panels = figure.subplots(2, len(examples), sharex=True, squeeze=False)
     for (sizes, times), (name, own) in zip(panels.T, examples, strict=True):
-        for k, sign in enumerate(_labels(own, "covariation")):
-            part, colour = own.sel(covariation=sign), COLOURS[k % len(COLOURS)]
+        for k, sign in enumerate(labels_of(own, "covariation")):
+            part, colour = own.sel(covariation=sign), colour_of(k)
             size = part["final_abundance_mean"]
             _against_shocks(sizes, size.copy(data=np.log10(1 + size.values)), colour, _covariation(sign))
             _against_shocks(times, part["restricted_extinction_time"], colour, "")
@@ -176,4 +172,4 @@ def extinction(result: "Dataset", figure: "Figure") -> None:
         times.set(xlabel="Shock sd", ylim=(0, 1.05 * result.sizes["step"]))
     panels[0, 0].set_ylabel("log₁₀(1 + mean final size)")
     panels[1, 0].set_ylabel("Mean time to extinction")
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3)

@@ -11,7 +11,7 @@ from fastdemog._errors import listing
 from fastdemog._execution.resources import amount_text
 from fastdemog._report.parts import Section, Table
 from fastdemog._report.scenarios import stored_study
-from fastdemog._report.terminal import cell_text
+from fastdemog._report.wording import cell_text
 
 if TYPE_CHECKING:
     import xarray

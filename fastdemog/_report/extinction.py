@@ -1,25 +1,27 @@
 """The risk of extinction, and how scenarios differ in it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastdemog._report.charts import colour_of, panel_grid
 from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
 from fastdemog._report.replay import replayed_fans
 from fastdemog._report.scenarios import (
+    ERRORS_IN_95,
     FEW,
     grid_axes,
     scenario_count,
     scenarios,
     selection_notes,
+    spread_evenly,
     standard_error,
     stored_study,
 )
-from fastdemog._report.terminal import cell_text
-from fastdemog._report.wording import with_error
+from fastdemog._report.wording import cell_text, counted_abundance, with_error
 
 if TYPE_CHECKING:
     import xarray
@@ -55,7 +57,8 @@ def sections(result: "xarray.Dataset") -> list[Section]:
     if not shown:
         return [Section("Extinction risk", ["No scenario is finished yet."])]
     study, steps, count = stored_study(result), result["step"].values, scenario_count(result)
-    event = _event(study["analysis"]["extinction"])
+    threshold = study["analysis"]["extinction"]["threshold"]
+    event = f"{counted_abundance(study, 'extinction')} falls below {cell_text(threshold)}"
     plots = [
         Plot(
             "extinction",
@@ -92,12 +95,6 @@ def sections(result: "xarray.Dataset") -> list[Section]:
         plots += replayed_fans(study, [(one.name, one.part) for one in shown])
     notes.append("Intervals and ± (one standard error) measure the simulation's own error, not that of the model.")
     return [Section("Extinction risk", answer, tables, plots, notes)]
-
-
-def _event(options: Mapping[str, Any]) -> str:
-    return (
-        f"{'counted abundance' if 'weights' in options else 'abundance'} falls below {cell_text(options['threshold'])}"
-    )
 
 
 def _percent(share: float) -> str:
@@ -201,16 +198,19 @@ def _differences(shown: Sequence[_Scenario], common: bool) -> tuple[str, Table, 
         for one, variance in zip(others, variances, strict=True)
     ]
     best = min(range(len(others)), key=lambda k: others[k].risk)
-    sentence = f"Against {first.name}, {others[best].name} changes it by {texts[best]} percentage points."
+    sentence = (
+        f"From “{first.name}” ({_percent(first.risk)}) to “{others[best].name}” ({_percent(others[best].risk)})"
+        f"{', the safest of the others,' * (len(others) > 1)} it changes by {texts[best]} percentage points."
+    )
     rows = [[one.name, text] for one, text in zip(others, texts, strict=True)]
-    return sentence, Table(f"Risk less that of {first.name}", ["scenario", "percentage points"], rows), note
+    return sentence, Table(f"Difference in risk from “{first.name}”", ["scenario", "percentage points"], rows), note
 
 
 def _draw_curves(figure: "Figure", shown: Sequence[_Scenario], steps: np.ndarray) -> None:
     axes, lines = figure.subplots(), []
-    places = np.unique(np.linspace(0, len(steps) - 1, _MOST_POINTS).round().astype(int))
+    places = spread_evenly(len(steps), _MOST_POINTS)
     for k, one in enumerate(shown):
-        (risk, lower, upper), colour = 100 * one.curve[:, places], COLOURS[k % len(COLOURS)]
+        (risk, lower, upper), colour = 100 * one.curve[:, places], colour_of(k)
         axes.fill_between(steps[places], lower, upper, color=colour, alpha=0.25, linewidth=0)
         style = "-" if k < len(COLOURS) else "--"
         lines += axes.plot(steps[places], risk, color=colour, linestyle=style, marker="o" * (len(steps) == 1))
@@ -223,11 +223,11 @@ def _draw_curves(figure: "Figure", shown: Sequence[_Scenario], steps: np.ndarray
 def _draw_scenarios(figure: "Figure", shown: Sequence[_Scenario]) -> None:
     left, right = figure.subplots(1, 2, sharey=True)
     for k, one in enumerate(shown):
-        (risk, lower, upper), colour = 100 * one.curve[:, -1], COLOURS[k % len(COLOURS)]
+        (risk, lower, upper), colour = 100 * one.curve[:, -1], colour_of(k)
         mean, error = float(one.part["minimum_abundance_mean"]), float(standard_error(one.part, "minimum_abundance"))
         for axes, centre, ends in (
             (left, risk, [lower, upper]),
-            (right, mean, [mean - 1.96 * error, mean + 1.96 * error]),
+            (right, mean, [mean - ERRORS_IN_95 * error, mean + ERRORS_IN_95 * error]),
         ):
             axes.plot(ends, [k, k], color=colour)
             axes.plot(centre, k, "o", color=colour, markersize=4, clip_on=False)
@@ -239,7 +239,7 @@ def _draw_scenarios(figure: "Figure", shown: Sequence[_Scenario]) -> None:
 def _draw_margins(figure: "Figure", result: "xarray.Dataset") -> None:
     risks, every = 100 * _final_risk(result), grid_axes(result)
     names = [axis for axis in every if result.sizes[axis] > 1]
-    panels = figure.subplots(math.ceil(len(names) / 3), min(len(names), 3), sharey=True, squeeze=False).ravel()
+    panels = panel_grid(figure, len(names), sharey=True)
     for axes, name in zip(panels, names, strict=False):
         rows = risks.transpose(name, ...).values.reshape(result.sizes[name], -1)
         finished = np.isfinite(rows).any(axis=1)
@@ -250,6 +250,4 @@ def _draw_margins(figure: "Figure", result: "xarray.Dataset") -> None:
         axes.plot(labels, np.nanmean(rows, axis=1), "o", color=COLOURS[0], markersize=3)
         axes.set_xlabel(name)
         axes.tick_params(axis="x", labelrotation=0 if labels.dtype.kind in "fiu" else 45)
-    for axes in panels[len(names) :]:
-        axes.remove()
     figure.supylabel("Extinct by the last step (%)", fontsize="medium")

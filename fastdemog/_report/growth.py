@@ -7,16 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastdemog._report.charts import grouped_bars, name_rows
 from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
-from fastdemog._report.scenarios import FEW, scenario_count, scenarios, selection_notes, standard_error, stored_study
-from fastdemog._report.terminal import cell_text
-from fastdemog._report.wording import with_error
+from fastdemog._report.scenarios import (
+    ERRORS_IN_95,
+    FEW,
+    Parts,
+    scenario_count,
+    scenarios,
+    selection_notes,
+    standard_error,
+    stored_study,
+)
+from fastdemog._report.wording import cell_text, with_error
 
 if TYPE_CHECKING:
     import xarray
     from matplotlib.figure import Figure
-
-_Parts = Sequence[tuple[str, "xarray.Dataset"]]
 
 #: Over fewer steps, the start of a run may still show in an estimate of long-run growth.
 _LONG_RUN = 1000
@@ -51,14 +58,14 @@ def _estimate(part: "xarray.Dataset") -> str:
     return with_error(round(float(part["log_growth_mean"]), _DECIMALS), round(_error(part), _DECIMALS))
 
 
-def _growth(result: "xarray.Dataset", parts: _Parts, study: Mapping[str, Any]) -> Section:
+def _growth(result: "xarray.Dataset", parts: Parts, study: Mapping[str, Any]) -> Section:
     run, count, means = study["run"], scenario_count(result), result["log_growth_mean"].values.ravel()
     means, asked = means[np.isfinite(means)], "log_stochastic_growth" in result
     if not len(means):
         return Section("Growth", ["Every replicate fell to 0, so there is no mean growth to give."])
-    notes, tables, plots = [], [], []
+    notes, plots = [], []
     if (lost := float((run["replicates"] - result["log_growth_count"]).sum())) > 0:
-        notes.append(f"Replicates that fell to 0 ({lost:,.0f}) have no log growth. Leaving them out raises its mean.")
+        notes.append(f"{lost:,.0f} of the replicates died out and are left out, which raises mean log growth.")
     if asked and run["steps"] < _LONG_RUN:
         notes.append(
             f"This is growth over {run['steps']:,} steps from the start; long-run growth needs more, and a burn-in."
@@ -66,7 +73,7 @@ def _growth(result: "xarray.Dataset", parts: _Parts, study: Mapping[str, Any]) -
     if asked and result["log_tuljapurkar_growth"].notnull().any():
         notes.append("Tuljapurkar's approximation assumes small noise, independent steps and no limit to growth.")
     elif asked:
-        notes.append("With uncertain parameters there is no one mean matrix, and so no approximation from it.")
+        notes.append("The approximation needs fixed parameters, and a mean matrix whose λ₁ is a simple root above 0.")
     if count == 1:
         return Section("Growth", _answer_of_one(parts[0][1], run["steps"]), notes=notes)
     answer = (
@@ -84,10 +91,9 @@ def _growth(result: "xarray.Dataset", parts: _Parts, study: Mapping[str, Any]) -
         )
         table = Table(" ".join(selection_notes(result)), header, rows)
         return Section("Growth", [answer], plots=plots, notes=notes, details=[table])
-    tables.append(Table("", header, rows))
     caption = "Mean log growth per step, with 95% Monte Carlo intervals."
     plots.append(Plot("growth", caption, lambda f: _draw_scenarios(f, parts, extra), (7.5, 1.4 + 0.35 * len(parts))))
-    return Section("Growth", [answer], tables, plots, notes)
+    return Section("Growth", [answer], [Table("Growth in each scenario", header, rows)], plots, notes)
 
 
 def _answer_of_one(part: "xarray.Dataset", steps: int) -> list[str]:
@@ -116,15 +122,17 @@ def _draw_histogram(figure: "Figure", means: np.ndarray) -> None:
     axes.set(xlabel="Mean log growth per step", ylabel="Scenarios")
 
 
-def _draw_scenarios(figure: "Figure", parts: _Parts, extra: Sequence[str]) -> None:
+def _draw_scenarios(figure: "Figure", parts: Parts, extra: Sequence[str]) -> None:
     axes, places = figure.subplots(), range(len(parts))
-    means, errors = [float(part["log_growth_mean"]) for _, part in parts], [1.96 * _error(part) for _, part in parts]
-    axes.axvline(0, color="grey", linewidth=0.8)
+    means, errors = (
+        [float(part["log_growth_mean"]) for _, part in parts],
+        [ERRORS_IN_95 * _error(part) for _, part in parts],
+    )
     handles: list[object] = [axes.errorbar(means, places, xerr=errors, fmt="o", color=COLOURS[0], markersize=4)]
     for name, marker, colour in zip(extra, "x|", COLOURS[1:], strict=False):
         handles += axes.plot([float(part[name]) for _, part in parts], places, marker, color=colour, markersize=8)
-    axes.set_yticks(places, [name for name, _ in parts])
-    axes.set(xlabel="Mean log growth per step", ylim=(len(parts) - 0.5, -0.5))
+    name_rows(axes, [name for name, _ in parts])
+    axes.set_xlabel("Mean log growth per step")
     if extra:
         legend(
             figure,
@@ -151,7 +159,7 @@ def _leading(part: "xarray.Dataset", stem: str) -> list[tuple[str, float, np.nda
     return found
 
 
-def _elasticities(result: "xarray.Dataset", parts: _Parts, run: Mapping[str, Any]) -> Section:
+def _elasticities(result: "xarray.Dataset", parts: Parts, run: Mapping[str, Any]) -> Section:
     kinds = {"rate": "stochastic_rate", "entry": "stochastic"}
     kinds = {kind: stem for kind, stem in kinds.items() if f"{stem}_elasticity_mean" in result}
     if len(kinds) > 1 and all(re.fullmatch(r"[asf]_\d+_\d+", name) for name in result["rate"].values):
@@ -191,9 +199,7 @@ def _draw_elasticities(
     figure: "Figure", panels: Sequence[tuple[str, Sequence[tuple[str, float, np.ndarray, float]]]]
 ) -> None:
     for axes, (kind, leading) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
-        places, values = np.arange(len(leading)), np.array([item[2] for item in leading])
-        bars = [axes.barh(places + 0.4 * k - 0.2, values[:, 1 + k], 0.4, color=COLOURS[k]) for k in range(2)]
-        axes.axvline(0, color="grey", linewidth=0.8)
-        axes.set_yticks(places, [item[0] for item in leading])
-        axes.set(title=f"By {kind}", xlabel="Elasticity", ylim=(len(leading) - 0.4, -0.6))
+        bars = grouped_bars(axes, np.array([item[2][1:] for item in leading]))
+        name_rows(axes, [item[0] for item in leading])
+        axes.set(title=f"By {kind}", xlabel="Elasticity")
     legend(figure, bars, ["of the mean", "of the sd"], loc="outside lower center", ncols=2)

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fastdemog._report.ltre_estimates import labels_of
 from fastdemog._report.ltre_figures import shading
 from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
-from fastdemog._report.scenarios import FEW, grid_axes, sample, scenario_count, standard_error
+from fastdemog._report.scenarios import FEW, grid_axes, labels_of, sample, scenario_count, standard_error
+from fastdemog._report.wording import with_error
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,9 +56,7 @@ def _pathways(result: "Dataset") -> Section:
         leader = labels_of(part, "rate")[int(shares.sum(["moment", "pathway"]).values.argmax())]
         indirect.append(float(shares.sel(pathway="indirect").sum()))
         leads += leader == rate
-        difference = (
-            f"{float(part['period_difference_mean']):.4f} ± {float(standard_error(part, 'period_difference')):.4f}"
-        )
+        difference = with_error(part["period_difference_mean"], standard_error(part, "period_difference"))
         rows.append([rate, name, difference, leader, f"{indirect[-1]:.0%}", f"{shares.sel(moment='sd').sum():.0%}"])
     answer = (
         f"Indirect effects, through population structure, make up {min(indirect):.0%} to {max(indirect):.0%} of the "
@@ -75,7 +73,8 @@ def _pathways(result: "Dataset") -> Section:
         )
         for rate in sorted(labels_of(result, "declining"), key=lambda rate: rate != "SA")
     ]
-    return Section("What changes growth when one rate declines", [answer], [Table("", header, rows)], plots)
+    notes = ["SJ is juvenile survival, SA adult survival and rho recruitment."]
+    return Section("What changes growth when one rate declines", [answer], [Table("", header, rows)], plots, notes)
 
 
 def _draw_shares(result: "Dataset", figure: "Figure") -> None:
@@ -94,6 +93,7 @@ def _draw_shares(result: "Dataset", figure: "Figure") -> None:
             )
         axes.set_xticks(range(len(rates)), rates)
         axes.set(title=f"{letter}. {name}", ylim=(0, 1))
+    figure.supxlabel("Rate", fontsize="medium")
     figure.supylabel("Relative contribution", fontsize="medium")
     legend(figure, list(handles.values()), list(handles), loc="outside upper center", ncols=len(handles))
 
@@ -126,8 +126,8 @@ def _errors(result: "Dataset") -> Section:
     header = ["declining", "life history", "median |log error|", "wrong sign"]
     header += ["exact: worst relative error"] * ("exact" in errors)
     answer = [
-        f"The {method} contributions miss the difference in mean log growth by a median of {np.median(pooled):.2g} of "
-        f"it, and in 5% of replicates by more than {np.quantile(pooled, 0.95):.2g} of it."
+        f"The {method} contributions miss the difference in mean log growth by a median of {np.median(pooled):.2g} "
+        f"times its size, and in 5% of replicates by more than {np.quantile(pooled, 0.95):.2g} times."
         for method, own in errors.items()
         if (pooled := np.concatenate(own)).size
     ]

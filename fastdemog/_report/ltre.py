@@ -10,15 +10,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastdemog._report import ltre_figures as figures
-from fastdemog._report.ltre_estimates import Parts, columns, estimate, has, labels_of, largest, meaning
+from fastdemog._report.ltre_estimates import Estimate, columns, estimate, format_of, has, largest, meaning
 from fastdemog._report.parts import Plot, Section, Table
-from fastdemog._report.scenarios import scenarios, selection_notes, stored_study
+from fastdemog._report.scenarios import Parts, labels_of, scenarios, selection_notes, stored_study
 
 if TYPE_CHECKING:
     from xarray import Dataset
 
 _MOST_ROWS = 30
 _MOST_DETAILS = 1000
+_GLOSSES = {
+    "residual": "The residual is the method's error: what the contributions miss of projected growth.",
+    "remainder": "The remainder is the part of observed growth that the matrix does not project.",
+}
+#: A smaller residual, relative to its target, is the exact method's rounding.
+_ROUNDING = 1e-9
 
 _Row = list[str | float]
 #: From one scenario: the answer, and the tables.
@@ -49,23 +55,25 @@ def _section(
 ) -> Section:
     """One scenario in full, or a row for each. `leaders` is the variable whose largest value that row names."""
     known = [(scenario, part) for scenario, part in parts if np.isfinite(estimate(part, name).mean).any()]
-    notes = [note for note in (meaning(result), *selection_notes(result), *_cautions(parts, name)) if note]
+    notes = [*selection_notes(result), *_cautions(parts, name)]
     if not known:
         return Section(title, ["There are no values yet, or no replicate has any."], notes=notes)
     if len(parts) == 1:
         answer, tables = account(parts[0][1])
+        answer += [meaning(result)] * bool(meaning(result))
+        notes += [text for ending, text in _GLOSSES.items() if has(result, f"{name.partition('_')[0]}_{ending}")]
         long = [table for table in tables if len(table.rows) > _MOST_ROWS]
         notes += [f"'{table.title}' has {len(table.rows)} rows; see `fastdemog report` or `export`." for table in long]
         return Section(title, answer, [table for table in tables if table not in long], plots, notes, long)
     rows: list[_Row] = []
     for scenario, part in known:
         leader, place = _leader(part, leaders)
-        rows.append([scenario, leader, *estimate(part, leaders)[place].cells])
+        rows.append([scenario, leader, *estimate(part, leaders)[place].cells(format_of(part, leaders))])
     counts = ", ".join(f"{leader} in {count}" for leader, count in Counter(row[1] for row in rows).most_common())
     answer = [f"Of the {len(rows)} scenarios shown, the largest term is that of {counts}."]
-    table = Table("", ["scenario", "largest", *columns(result, leaders.replace("_", " "))], rows)
+    table = Table("The largest terms", ["scenario", "largest", *columns(result, leaders.rpartition("_")[2])], rows)
     details = [replace(own, title=f"{scenario}: {own.title}") for scenario, part in known for own in account(part)[1]]
-    return Section(title, answer, [table], plots, notes, details)
+    return Section(title, answer, [table], plots, [meaning(result), *notes], details)
 
 
 def _cautions(parts: Parts, name: str) -> list[str]:
@@ -104,14 +112,17 @@ def _table(part: "Dataset", title: str, variables: Mapping[str, str], totals: Ma
     dimensions, values = _dimensions(part, next(iter(variables))), [estimate(part, name) for name in variables]
     labels = [labels_of(part, dimension) for dimension in dimensions]
     header = [*dimensions, *(text for heading in variables.values() for text in columns(part, heading))]
-    places = np.argwhere(np.isfinite(values[0].mean))
+    places, forms = np.argwhere(np.isfinite(values[0].mean)), [format_of(part, name) for name in variables]
     rows: list[_Row] = [
-        [*(own[k] for own, k in zip(labels, place, strict=True)), *(x for v in values for x in v[tuple(place)].cells)]
+        [
+            *(own[k] for own, k in zip(labels, place, strict=True)),
+            *(x for v, form in zip(values, forms, strict=True) for x in v[tuple(place)].cells(form)),
+        ]
         for place in places[:_MOST_DETAILS]
     ]
     for name, label in (totals or {}).items():
         if has(part, name):
-            row: _Row = [label, *[""] * (len(dimensions) - 1), *estimate(part, name).cells]
+            row: _Row = [label, *[""] * (len(dimensions) - 1), *estimate(part, name).cells(forms[0])]
             rows.append(row + [""] * (len(header) - len(row)))
     return Table(title + f" (the first {_MOST_DETAILS:,} rows)" * (len(places) > _MOST_DETAILS), header, rows)
 
@@ -126,7 +137,10 @@ def _plot(result: "Dataset", parts: Parts, name: str, caption: str, draw: Callab
 
 def _variance(result: "Dataset", parts: Parts, options: Mapping[str, Any]) -> Section:
     name, label = "variance_contribution", "Contribution to the variance of realised growth"
-    caption = f"Each parameter's contribution, with its covariances (the {figures.MOST_BARS} largest at most)."
+    caption = (
+        f"Each parameter's contribution, with its covariances (the {figures.MOST_BARS} largest at most). "
+        "n_ marks a stage's share of the population."
+    )
     plots = [_plot(result, parts, "ltre-variance", caption, figures.contributions, name, label)]
     if has(result, "variance_pair_contribution"):
         caption = "Contributions of variances (the diagonal) and of covariances. A pair's is the sum of its two cells."
@@ -184,14 +198,13 @@ def _sequential_account(part: "Dataset") -> tuple[list[str], list[Table]]:
     tables += _groups(part, {"sequential_group_share": "share"})
     names, steps = labels_of(part, "parameter"), labels_of(part, "step")
     change = estimate(part, "sequential_change")
-    others = {
-        n: estimate(part, f"sequential_{n}").mean for n in ("residual", "remainder") if has(part, f"sequential_{n}")
-    }
+    others = {n: estimate(part, f"sequential_{n}").mean for n in _GLOSSES if has(part, f"sequential_{n}")}
+    form = format_of(part, "sequential_contribution")
     rows: list[_Row] = []
     for step in np.flatnonzero(np.isfinite(change.mean))[:_MOST_DETAILS]:
         (top,) = largest(values.mean[step], 1) or [0]
-        rest = [float(own[step]) for own in others.values()]
-        rows.append([steps[step], float(change.mean[step]), names[top], *values[step, top].cells, *rest])
+        total, *rest = (Estimate(own[step], ()).cells(form)[0] for own in (change.mean, *others.values()))
+        rows.append([str(steps[step]), total, names[top], *values[step, top].cells(form), *rest])
     header = ["step", "change", "largest", *columns(part, "contribution"), *others]
     return [answer], [*tables, Table("Step by step", header, rows)]
 
@@ -210,11 +223,13 @@ def _period(result: "Dataset", parts: Parts, options: Mapping[str, Any]) -> Sect
 
 def _period_account(part: "Dataset") -> tuple[list[str], list[Table]]:
     leader, place = _leader(part, "period_rate_contribution")
+    difference, residual = estimate(part, "period_difference"), estimate(part, "period_residual")
     answer = (
-        f"Projected mean log growth differs by {estimate(part, 'period_difference').text()}. The largest contribution "
-        f"is that of {leader}: {estimate(part, 'period_rate_contribution')[place].text()}. The contributions leave a "
-        f"residual of {estimate(part, 'period_residual').text('.2g')}."
+        f"Projected mean log growth differs by {difference.text()}. The largest contribution is that of {leader}: "
+        f"{estimate(part, 'period_rate_contribution')[place].text()}."
     )
+    if any(abs(value) > _ROUNDING * abs(difference.mean) for value in (residual.mean, *residual.ends)):
+        answer += f" The contributions leave a residual of {residual.text('.2g')}."
     totals = {
         "initial_structure_contribution": "(starting structure)",
         "period_residual": "(residual)",

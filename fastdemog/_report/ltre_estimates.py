@@ -1,18 +1,15 @@
 """An LTRE's variables with their uncertainty: none for a table, credible for draws, and Monte Carlo for a run."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastdemog._report.scenarios import standard_error
+from fastdemog._report.scenarios import ERRORS_IN_95, standard_error
+from fastdemog._report.wording import common_format
 
 if TYPE_CHECKING:
     from xarray import Dataset
-
-#: The names of the scenarios that are shown, and their parts of the result.
-Parts = Sequence[tuple[str, "Dataset"]]
 
 
 @dataclass(frozen=True)
@@ -24,14 +21,13 @@ class Estimate:
     def __getitem__(self, place: Any) -> "Estimate":
         return Estimate(self.mean[place], tuple(end[place] for end in self.ends))
 
-    @property
-    def cells(self) -> list[float]:
-        return [float(value) for value in (self.mean, *self.ends)]
+    def cells(self, form: str) -> list[str]:
+        return ["–" if np.isnan(value) else format(float(value), form) for value in (self.mean, *self.ends)]
 
     def text(self, form: str = ".3g") -> str:
         if np.isnan(self.mean):
             return "not known"
-        mean, *ends = (format(value + 0.0, form) for value in self.cells)
+        mean, *ends = self.cells(f"z{form}")
         return f"{mean} ({ends[0]} to {ends[1]})" if ends and np.isfinite(self.ends).all() else mean
 
 
@@ -45,8 +41,13 @@ def estimate(part: "Dataset", name: str) -> Estimate:
     mean = part[f"{name}_mean"].values
     if f"{name}_lower" in part:
         return Estimate(mean, (part[f"{name}_lower"].values, part[f"{name}_upper"].values))
-    margin = 1.96 * standard_error(part, name).values
+    margin = ERRORS_IN_95 * standard_error(part, name).values
     return Estimate(mean, (mean - margin, mean + margin))
+
+
+def format_of(part: "Dataset", name: str) -> str:
+    """Of a variable's cells in a table."""
+    return "z.1%" if name.endswith("share") else common_format(estimate(part, name).mean)
 
 
 def is_sampled(result: "Dataset") -> bool:
@@ -65,10 +66,6 @@ def meaning(result: "Dataset") -> str:
         level = 100 * result.attrs["level"]
         return f"Values are means of {result.sizes['draw']:,} posterior draws, with {level:g}% credible intervals."
     return "Values are means over replicates, with 95% Monte Carlo intervals of those means." * is_sampled(result)
-
-
-def labels_of(part: "Dataset", dimension: str) -> list[str]:
-    return [str(label) for label in part[dimension].values]
 
 
 def largest(values: np.ndarray, most: int) -> list[int]:

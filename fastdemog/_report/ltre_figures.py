@@ -1,13 +1,14 @@
 """The figures of transient LTREs, with a panel for each scenario."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastdemog._report.ltre_estimates import Estimate, Parts, estimate, labels_of, largest
+from fastdemog._report.charts import grid_shape, name_panel, name_rows, panel_grid
+from fastdemog._report.ltre_estimates import Estimate, estimate, largest
 from fastdemog._report.parts import COLOURS, legend
+from fastdemog._report.scenarios import Parts, labels_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,34 +20,21 @@ _MOST_COLOURS = 7
 _OTHERS = "#999999"
 
 
-def _grid(count: int) -> tuple[int, int]:
-    across = 1 if count == 1 else 2 if count <= 4 else 3
-    return math.ceil(count / across), across
-
-
 def size(parts: Parts) -> tuple[float, float]:
-    return (7.5, 4.0) if len(parts) == 1 else (9.0, 0.8 + 2.5 * _grid(len(parts))[0])
+    return (7.5, 4.0) if len(parts) == 1 else (9.0, 0.8 + 2.5 * grid_shape(len(parts))[0])
 
 
 def _panels(parts: Parts, figure: "Figure") -> Iterator[tuple["Axes", "Dataset"]]:
-    for number, (name, part) in enumerate(parts, 1):
-        axes = figure.add_subplot(*_grid(len(parts)), number)
-        axes.set_title(name.replace(", ", "\n") if len(name) > 36 else name, fontsize=8.5)
+    for axes, (name, part) in zip(panel_grid(figure, len(parts)), parts, strict=True):
+        name_panel(axes, name)
         axes.locator_params(nbins=8 if len(parts) == 1 else 4)
         yield axes, part
 
 
 def _bars(axes: "Axes", places: np.ndarray, values: Estimate, height: float, **style: Any) -> Any:
     if values.ends:
-        axes.hlines(places, *values.ends, color="black", linewidth=0.9, zorder=3)
+        axes.hlines(places, values.ends[0], values.ends[1], color="black", linewidth=0.9, zorder=3)
     return axes.barh(places, values.mean, height, **style)
-
-
-def _name_rows(axes: "Axes", names: Sequence[str]) -> None:
-    axes.set_yticks(range(len(names)), names)
-    axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.axvline(0, color="black", linewidth=0.6)
-    axes.use_sticky_edges = False
 
 
 def contributions(parts: Parts, name: str, label: str, figure: "Figure") -> None:
@@ -55,7 +43,7 @@ def contributions(parts: Parts, name: str, label: str, figure: "Figure") -> None
         values, names = estimate(part, name), labels_of(part, "parameter")
         shown = largest(values.mean, MOST_BARS)
         _bars(axes, np.arange(len(shown)), values[shown], 0.65, color=COLOURS[0])
-        _name_rows(axes, [names[k] for k in shown])
+        name_rows(axes, [names[k] for k in shown])
     figure.supxlabel(label, fontsize="medium")
 
 
@@ -71,7 +59,7 @@ def terms(parts: Parts, name: str, label: str, figure: "Figure") -> None:
             places = np.arange(len(shown)) - 0.42 + (k + 0.5) * height
             bars = _bars(axes, places, values[shown, moment, pathway], height, **shading(moment, pathway))
             handles[f"{moments[moment]}, {labels_of(part, 'pathway')[pathway]}"] = bars
-        _name_rows(axes, [rates[k] for k in shown])
+        name_rows(axes, [rates[k] for k in shown])
         for row in range(1, len(shown)):
             axes.axhline(row - 0.5, color="#DDDDDD", linewidth=0.6)
     figure.supxlabel(label, fontsize="medium")
@@ -103,7 +91,7 @@ def stacked_steps(parts: Parts, step_label: str, label: str, figure: "Figure") -
             above, below = above + np.maximum(layer, 0), below + np.minimum(layer, 0)
         change, is_short = estimate(part, "sequential_change"), len(steps) <= 30
         if change.ends and len(parts) == 1:
-            axes.vlines(steps, *change.ends, color="black", linewidth=0.8 if is_short else 0.4)
+            axes.vlines(steps, change.ends[0], change.ends[1], color="black", linewidth=0.8 if is_short else 0.4)
         (handles["change in growth"],) = axes.plot(
             steps, change.mean, "o", color="black", markersize=1.5 + 2 * is_short
         )
@@ -123,14 +111,14 @@ def pairs(parts: Parts, figure: "Figure") -> None:
             image = axes.imshow(values[np.ix_(shown, shown)], cmap="RdBu_r", vmin=-limit, vmax=limit)
             axes.set_yticks(range(len(shown)), [names[k] for k in shown])
             axes.set_xticks(range(len(shown)), [names[k] for k in shown], rotation=45, ha="right")
-            figure.colorbar(image, ax=axes)
+            figure.colorbar(image, ax=axes, label="Contribution to the variance")
 
 
 def growth(result: "Dataset", figure: "Figure") -> None:
     axes, years = figure.subplots(), result["time"].values
     projected, gap = estimate(result, "growth"), estimate(result, "growth_remainder")
     if projected.ends:
-        axes.fill_between(years, *projected.ends, color=COLOURS[0], alpha=0.2, linewidth=0)
+        axes.fill_between(years, projected.ends[0], projected.ends[1], color=COLOURS[0], alpha=0.2, linewidth=0)
     axes.plot(years, projected.mean, color=COLOURS[0], label="projected from the rates and structure")
     axes.plot(years, projected.mean + gap.mean, "o", color="black", markersize=3.5, label="observed, N(t + 1) / N(t)")
     axes.axhline(1, color=_OTHERS, linewidth=0.6)

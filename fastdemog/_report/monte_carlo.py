@@ -93,8 +93,8 @@ def _shares(terms: Terms, response: str, where: str, lost: int) -> Section:
     plots = [
         Plot(
             "sensitivity-surfaces",
-            f"As Fig. 1 of {_PAPER}: each rate's effect in the {terms.fits[-1]} fit, for up to {figures.MOST_CURVES} "
-            f"rates and the first {figures.MOST_PANELS} lags. The marks along the axis are each rate's quantiles.",
+            f"As Fig. 1 of {_PAPER}: each rate's effect in the {terms.fits[-1]} fit, for at most {figures.MOST_CURVES} "
+            f"rates and {figures.MOST_PANELS} lags. The marks along the axis are each rate's quantiles.",
             partial(figures.surfaces, terms, response),
         ),
         Plot(

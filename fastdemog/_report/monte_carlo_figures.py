@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastdemog._report.charts import grouped_bars, name_rows
 from fastdemog._report.monte_carlo_terms import Cells, Terms
 from fastdemog._report.parts import COLOURS, legend
 
@@ -17,18 +18,15 @@ MOST_CURVES = len(COLOURS)
 MOST_PANELS = 3
 _MOST_RATES = 12
 _PERCENT = "% of the variance"
+#: For a panel beside one whose colours mean something else.
+_GREYS = ("0.25", "0.7")
 
 
-def _bars(axes: "Axes", names: Sequence[str], values: np.ndarray, series: Sequence[str]) -> None:
-    """`values` is (names, series)."""
-    height, places = 0.8 / len(series), np.arange(len(names))
-    handles = [
-        axes.barh(places + (k + 0.5) * height - 0.4, column, height, color=COLOURS[k])
-        for k, column in enumerate(np.reshape(values, (len(names), len(series))).T)
-    ]
-    axes.set_yticks(places, [name.replace(" & ", " &\n") if len(name) > 34 else name for name in names], fontsize=8)
-    axes.invert_yaxis()
-    axes.axvline(0, color="0.3", linewidth=0.7)
+def _bars(
+    axes: "Axes", names: Sequence[str], values: np.ndarray, series: Sequence[str], colours: Sequence[str] = COLOURS
+) -> None:
+    handles = grouped_bars(axes, np.reshape(values, (len(names), len(series))), colours)
+    name_rows(axes, [name.replace(" & ", " &\n") if len(name) > 34 else name for name in names], fontsize=8)
     axes.set_xlabel(_PERCENT)
     legend(axes, handles, series, loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, fontsize=8)
 
@@ -65,7 +63,13 @@ def surfaces(terms: Terms, response: str, figure: "Figure") -> None:
 def shares(terms: Terms, figure: "Figure") -> None:
     left, *others = figure.subplots(1, min(len(terms.rates), 2), squeeze=False)[0]
     pairs = terms.shares.largest(10, 0)
-    _bars(left, [terms.shares.name(pair) for pair in pairs], np.array([terms.shares.of(p) for p in pairs]), terms.fits)
+    _bars(
+        left,
+        [terms.shares.name(pair) for pair in pairs],
+        np.array([terms.shares.of(p) for p in pairs]),
+        terms.fits,
+        _GREYS,
+    )
     left.set_title("A. Largest variances and covariances")
     for axes in others:
         _pairs_of_rates(terms, axes)
@@ -93,11 +97,10 @@ def drivers(terms: Terms, figure: "Figure") -> None:
     origins, split = terms.by_origin(), terms.by_drivers()
     pairs = origins.largest(6, 0)
     names = [origins.name(pair) for pair in pairs]
-    _bars(left, names, np.array([origins.of(pair)[:2] for pair in pairs]), ["drivers", "unexplained"])
+    _bars(left, names, np.array([origins.of(pair)[:2] for pair in pairs]), ["drivers", "unexplained"], _GREYS)
     sources = split.largest(5, 0)
     values = np.array([[Cells(origins.names, split.of(source)).of(pair) for source in sources] for pair in pairs])
     _bars(right, names, values, [split.name(source) for source in sources])
-    left.yaxis.set_inverted(True)
     left.set_title("A. Drivers and the unexplained")
     right.set_title("B. By driver")
 

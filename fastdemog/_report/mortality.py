@@ -85,7 +85,7 @@ def _coefficients(result: "Dataset", order: list[str], name: str) -> Section:
             f"Hazard parameters, curves and life expectancy are for {listing(typical, 30)}. A step of 1 from there, or "
             "another level, multiplies the hazard by exp(gamma)."
         )
-    details = [_coefficient_table(result, model, model) for model in order[1:]]
+    details = [_coefficient_table(result, model, f"Coefficients of {model}") for model in order[1:]]
     return Section(f"Coefficients of {name}", answer, [_coefficient_table(result, order[0], "")], details=details)
 
 
@@ -99,14 +99,14 @@ def _expectancies(result: "Dataset", model: str) -> list[list[str | float]]:
 
 
 def _curves(result: "Dataset", order: list[str], name: str) -> Section:
-    best, header = order[0], ["group", "records", "deaths", "median", "2.5%", "97.5%"]
+    best, header = order[0], ["group", "records", "deaths", "life expectancy", "2.5%", "97.5%"]
     is_census = result.attrs["records"] == "census"
     estimate = (
         "deaths over exposure (points) and the Kaplan–Meier estimate (steps)"
         if is_census
         else "a life table of the individuals of known birth, where there are enough (points)"
     )
-    caption = f"Hazard and survivorship under {name}: posterior median and 95% interval, over {estimate}."
+    caption = f"Hazard and survivorship under {name}: posterior median and 95% interval. From the records: {estimate}."
     if "exponential" in order[1:]:
         caption += " The dashed line is constant mortality."
     if covariates_of(result):

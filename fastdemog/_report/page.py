@@ -12,7 +12,8 @@ from fastdemog._report.figures import named_sections
 from fastdemog._report.files import FilePath, Result, check_target, opened, whole_file
 from fastdemog._report.parts import Section, Table
 from fastdemog._report.scenarios import scenario_count, stored_study
-from fastdemog._report.terminal import cell_text, number_columns
+from fastdemog._report.terminal import number_columns
+from fastdemog._report.wording import cell_text
 from fastdemog._store.outputs import real_path
 
 if TYPE_CHECKING:

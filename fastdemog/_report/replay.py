@@ -6,9 +6,10 @@ import numpy as np
 
 from fastdemog._report.abundance import Fan, draw_fans, fan_size
 from fastdemog._report.parts import Plot
+from fastdemog._report.scenarios import Parts, spread_evenly
+from fastdemog._report.wording import counted_abundance
 
 if TYPE_CHECKING:
-    import xarray
     from matplotlib.figure import Figure
 
 _MOST_STEPS, _MOST_SCENARIOS = 20_000, 6
@@ -16,10 +17,10 @@ _FEWEST_REPLICATES, _MOST_REPLICATES = 40, 2000
 _NANOSECONDS = 1e9
 
 
-def replayed_fans(study: dict[str, Any], parts: list[tuple[str, "xarray.Dataset"]]) -> list[Plot]:
+def replayed_fans(study: dict[str, Any], parts: Parts) -> list[Plot]:
     """Nothing where that would take long. The simulation waits until the plot is drawn."""
     run, options = study["run"], study["analysis"]["extinction"]
-    chosen = [parts[k] for k in np.linspace(0, len(parts) - 1, min(len(parts), _MOST_SCENARIOS)).round().astype(int)]
+    chosen = [parts[k] for k in spread_evenly(len(parts), _MOST_SCENARIOS)]
     if run["burn_in"] + run["steps"] > _MOST_STEPS or any(
         axis not in parts[0][1].coords for axis in study.get("grid", {})
     ):
@@ -31,13 +32,13 @@ def replayed_fans(study: dict[str, Any], parts: list[tuple[str, "xarray.Dataset"
         figure.suptitle(f"The first {count:,} replicates", fontsize="medium")
 
     caption = (
-        "Quantiles of the abundance that is compared with the threshold. For those of all replicates, add "
-        "abundance = {} under [analysis]."
+        f"Quantiles of {counted_abundance(study, 'extinction')}, from replicates simulated again. To store those of "
+        "a whole run, add the analysis `abundance`."
     )
     return [Plot("abundance", caption, draw, fan_size(len(chosen)))]
 
 
-def _simulate(stored: dict[str, Any], weights: Any, parts: list[tuple[str, "xarray.Dataset"]]) -> tuple[list[Fan], int]:
+def _simulate(stored: dict[str, Any], weights: Any, parts: Parts) -> tuple[list[Fan], int]:
     import xarray
 
     from fastdemog._job import Unit

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,21 @@ if TYPE_CHECKING:
 
 #: Up to this many scenarios are shown one by one.
 FEW = 12
+#: The standard errors on either side of a 95% interval.
+ERRORS_IN_95 = 1.96
 _MOST_VALUES = 2_000_000
+
+#: The names of the scenarios that are shown, and their parts of the result.
+Parts = Sequence[tuple[str, "xarray.Dataset"]]
+
+
+def spread_evenly(count: int, most: int) -> np.ndarray:
+    """Up to `most` of `count` positions, from the first to the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def labels_of(part: "xarray.Dataset | xarray.DataArray", dimension: str) -> list[Any]:
+    return part[dimension].values.tolist()
 
 
 def grid_axes(result: "xarray.Dataset") -> list[str]:
@@ -27,7 +42,7 @@ def scenarios(result: "xarray.Dataset", most: int = FEW) -> list[tuple[str, "xar
     axes, count = grid_axes(result), scenario_count(result)
     sizes = [result.sizes[axis] for axis in axes]
     found = []
-    for number in np.linspace(0, count - 1, min(count, most)).round().astype(int):
+    for number in spread_evenly(count, most):
         part = result.isel(dict(zip(axes, np.unravel_index(number, sizes), strict=True))) if axes else result
         named = [(axis, part[axis].item()) for axis in axes if result.sizes[axis] > 1]
         found.append((", ".join(x if isinstance(x, str) else f"{axis} = {x:g}" for axis, x in named), part))

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from fastdemog._report.parts import Section
@@ -37,7 +38,15 @@ _GENERAL = {
 def sections_of(result: "xarray.Dataset") -> list[Section]:
     of_paper = _sections(result, _PAPERS)
     # A paper's sections sum up its whole grid; a few of its scenarios, one by one, would only bury them.
-    return of_paper if of_paper and scenario_count(result) > FEW else of_paper + _sections(result, _GENERAL)
+    if of_paper and scenario_count(result) > FEW:
+        return of_paper
+    general = _sections(result, _GENERAL)
+    return of_paper + [_folded(section) for section in general] if of_paper else general
+
+
+def _folded(section: Section) -> Section:
+    """Without its tables in the terminal, where the paper's have the same numbers."""
+    return replace(section, tables=(), details=[*section.tables, *section.details])
 
 
 def _sections(result: "xarray.Dataset", modules: Mapping[str, tuple[str, ...]]) -> list[Section]:

@@ -1,6 +1,5 @@
 """Sections as plain text."""
 
-import math
 import numbers
 import re
 import textwrap
@@ -9,22 +8,11 @@ from collections.abc import Iterable
 import click
 
 from fastdemog._report.parts import Section, Table
+from fastdemog._report.wording import cell_text
 
 _WIDTH = 100
 #: A cell that starts with a number, such as "0.5 ± 0.1", or is empty.
 _NUMBER = re.compile(r"[-+−<>≤≥]? ?[0-9.].*|–|")
-
-
-def cell_text(value: object) -> str:
-    """A table's cell: whole numbers in full, others to four significant digits."""
-    if not isinstance(value, numbers.Real):
-        return str(value)
-    number = float(value)
-    if math.isnan(number):
-        return "–"
-    if abs(number) < 1e15 and (number.is_integer() or abs(number) >= 1e4):
-        return f"{number + 0.0:,.0f}" if abs(number) >= 1e4 else f"{number + 0.0:.0f}"
-    return f"{number:.4g}"
 
 
 def number_columns(table: Table) -> list[bool]:
@@ -54,8 +42,17 @@ def _table_lines(table: Table) -> list[str]:
     columns = range(len(table.header))
     widths = [max(len(row[k]) for row in cells) for k in columns]
     is_number = number_columns(table)
+    # As in R, columns that do not fit go on below, beside the first again.
+    blocks = [[0]]
+    for k in columns[1:]:
+        if len(blocks[-1]) > 1 and sum(widths[j] + 2 for j in blocks[-1]) + widths[k] > _WIDTH:
+            blocks.append([0])
+        blocks[-1].append(k)
     lines = [
-        "  ".join(row[k].rjust(widths[k]) if is_number[k] else row[k].ljust(widths[k]) for k in columns).rstrip()
-        for row in cells
+        "\n".join(
+            "  ".join((str.rjust if is_number[k] else str.ljust)(row[k], widths[k]) for k in block).rstrip()
+            for row in cells
+        )
+        for block in blocks
     ]
-    return [table.title, *lines] if table.title else lines
+    return [*textwrap.wrap(table.title, _WIDTH), "\n\n".join(lines)]

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fastdemog._report.charts import name_panel
 from fastdemog._report.parts import COLOURS, Plot, Section, Table, legend
-from fastdemog._report.scenarios import scenarios, selection_notes, stored_study
+from fastdemog._report.scenarios import Parts, scenarios, selection_notes, stored_study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,16 +49,16 @@ def _moments(part: "Dataset", stage: str) -> tuple[float, float, float]:
     return total, mean, math.sqrt(shares @ (points - mean) ** 2 / total)
 
 
-def _draw(parts: Sequence[tuple[str, "Dataset"]], stages: Sequence[str], trait: str, figure: "Figure") -> None:
+def _draw(parts: Parts, stages: Sequence[str], trait: str, figure: "Figure") -> None:
     for (name, part), (left, right) in zip(parts, figure.subplots(len(parts), 2, squeeze=False), strict=True):
         points, lines = part.trait.values, []
         width = np.diff(points)[0]
         for stage, colour in zip(stages, COLOURS, strict=False):
             own = part.sel(stage=stage)
-            lines += left.plot(points, own.trait_share_mean / width, color=colour)
+            lines += left.plot(points, own.trait_share_mean / width, color=colour, linewidth=3, alpha=0.45)
             left.plot(points, own.trait_stable_share / width, color=colour, linestyle="--", linewidth=0.9)
             right.plot(points, own.trait_reproductive_value, color=colour)
         left.set(xlabel=trait, ylabel=f"share per unit of {trait}", ylim=(0, None))
-        left.set_title(name, fontsize=8.5)
+        name_panel(left, name)
         right.set(xlabel=trait, ylabel="reproductive value", ylim=(0, None))
         legend(left, lines, stages)
