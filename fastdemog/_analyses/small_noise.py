@@ -23,7 +23,8 @@ from fastdemog._tape.graph import Node
 from fastdemog._tape.loops import Loop
 from fastdemog._tape.tables import choose, look_up
 
-_MOST_PILOT_STEPS = 1000
+#: In a stationary environment a pilot need not be as long as the run, and may be longer.
+_LEAST_PILOT_STEPS, _MOST_PILOT_STEPS, _AUTOCORRELATED_PILOT_STEPS = 200, 1000, 4000
 
 
 def abundance_names(design: Design) -> list[str]:
@@ -55,9 +56,7 @@ def simulated_moments(simulation: Simulation) -> list[Node]:
 
     To leave out the replicates that die would favour good years.
     """
-    run, loop = simulation.design.run, simulation.loop
-    most = run.burn_in + run.steps if may_drift(simulation) else _MOST_PILOT_STEPS
-    pilot = simulation.pilot(burn_in=min(run.burn_in, most), steps=min(run.steps, most))
+    loop, pilot = simulation.loop, _pilot(simulation)
     follows_abundance = bool(abundance_names(simulation.design))
 
     def average(value: Node) -> Node:
@@ -74,6 +73,17 @@ def simulated_moments(simulation: Simulation) -> list[Node]:
     living = fn.less(0, simulation.before.total)
     gap = fn.where(living, gap, 0.0)
     return [eigen.value, loop.sum(living), loop.sum(gap), loop.sum(gap * gap)]
+
+
+def _pilot(simulation: Simulation) -> Simulation:
+    """Its error does not fall with the number of replicates, so it must see enough of the environment by itself."""
+    design, run = simulation.design, simulation.design.run
+    if may_drift(simulation) or any(picker.transitions for picker in simulation.environment.pickers):
+        return simulation.pilot(burn_in=run.burn_in, steps=run.steps)
+    steps = min(max(run.steps, _LEAST_PILOT_STEPS), _MOST_PILOT_STEPS)
+    if any(isinstance(rate, Distribution) and rate.autocorrelation for rate in design.rates.values()):
+        steps = _AUTOCORRELATED_PILOT_STEPS
+    return simulation.pilot(burn_in=min(run.burn_in, _MOST_PILOT_STEPS), steps=steps)
 
 
 def _mean_eigen(

@@ -125,3 +125,12 @@ def test_a_rate_that_is_undefined_after_extinction_leaves_a_mean_matrix():
     result = simulate(tables, GROWTH, steps=100, replicates=8, initial=[5], demographic_stochasticity=True)
     assert result.log_growth_count == 0
     assert np.exp(approximations(result)) == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize(("steps", "autocorrelation"), [(1, 0), (10, 0.98)])
+def test_a_short_run_of_many_replicates_finds_the_mean_matrix(steps, autocorrelation):
+    noise = {"distribution": "lognormal", "mean": 1, "sd": 1.5, "autocorrelation": autocorrelation}
+    tables = {"model": {"matrix": [[0, "f"], [0.3, 0.5]]}, "rates": {"f": noise}, "grid": {"copy": list(range(6))}}
+    result = simulate(tables, GROWTH, steps=steps, replicates=100_000, keep="summary")
+    expected = np.log(eigen(np.array([[0, 1], [0.3, 0.5]]))[0])
+    np.testing.assert_allclose(result.log_mean_matrix_growth, expected, atol=0.006)
