@@ -133,8 +133,8 @@ def accounting(result: "Dataset", figure: "Figure") -> None:
             for colour, (label, values) in zip((COLOURS[-1], *COLOURS), curves.items(), strict=False):
                 _against_shocks(axes, values, colour, label)
             axes.set(ylabel=title, xlabel="Shock sd" if name == examples[-1][0] else "")
-            if name == examples[0][0] and len(curves) > 1:
-                axes.legend(fontsize=8)
+            if name == examples[-1][0] and len(curves) > 1:
+                axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.25), ncols=2, fontsize=8)
         row[1].set_title(f"{name}, {_covariation(sign)}")
 
 
