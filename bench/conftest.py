@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 OURS = "fastdemog"
 #: Each function is called for about this long, and its quickest call counts.
-_SECONDS, _MOST_ROUNDS = 4.0, 7
+_SECONDS, _MOST_ROUNDS = 5.0, 15
 
 _times = defaultdict(dict)
 _targets = {}
@@ -34,7 +34,7 @@ def _seconds(function):
 
 
 def _rounds(seconds):
-    return max(2, min(_MOST_ROUNDS, int(_SECONDS / seconds)))
+    return max(1 + (seconds < 10), min(_MOST_ROUNDS, int(_SECONDS / seconds)))
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """The studies of Colchero et al. (2019). Times are per replicate and step, for the whole job."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -14,7 +15,7 @@ HAZARDS = {
     "declining": lambda x: (0.2 * x) ** 0.6,
 }
 FECUNDITIES = {"early-hump": np.exp(-((AGES - 5) ** 2) / 18), "increasing": 1 + 0.25 * (AGES - 2)}
-#: A step costs the same in every life history, so the baseline runs one and fastdemog a few.
+#: A step costs the same in every life history, so the baseline runs one; fastdemog runs the whole study.
 KINDS = list(itertools.product(["logit", "hazard"], ["by-age", "pooled"], [-1, 0, 1]))
 REPLICATES, STEPS, BURN_IN = 2000, 200, 50
 
@@ -37,14 +38,8 @@ def by_numpy(mortality, fecundity, kinds):
 def test_growth(timed, contender):
     workload, steps = "colchero2019: a step", REPLICATES * (STEPS + BURN_IN)
     if contender == "fastdemog":
-        # Building the tapes takes the same time for any grid, so too narrow a one would overstate it.
-        grid = {"mortality": list(HAZARDS), "shock_sd": [0.25, 0.5]}
-        timed(
-            workload,
-            contender,
-            lambda: fd.run("colchero2019", set=grid, threads=1),
-            work=lambda result: result.log_growth_mean.size * steps,
-        )
+        run = functools.partial(fd.run, "colchero2019", threads=1)
+        timed(workload, contender, run, work=lambda result: result.log_growth_mean.size * steps)
     else:
         timed(workload, contender, lambda: by_numpy("gompertz", "early-hump", KINDS), work=len(KINDS) * steps)
 

@@ -10,8 +10,6 @@ from fastdemog._execution.execute import execute
 from fastdemog._study.job import StudyJob
 
 WHOLE = np.arange(1, 20) / 20
-#: Every third survival rate, with both extremes: 882 of the 6,498 scenarios.
-THINNED = WHOLE[::3]
 
 
 def study(survivals, replicates, **changes):
@@ -52,17 +50,19 @@ def test_default_size(timed, time_ours, contender):
 def test_many_replicates(timed, time_ours, contender, tmp_path):
     workload = "koons2016, 20,000 replicates: a step"
     if contender == "fastdemog":
-        return time_ours(workload, THINNED, 20_000)
+        return time_ours(workload, WHOLE, 20_000)
     numba.set_num_threads(1)
     functions = {"NumPy": baseline.vectorised, "Numba loop": baseline.numba_loop}
     function = baseline.compiled_cpp(tmp_path) if contender == "C++" else functions.get(contender, baseline.draws_alone)
     if function is None:
         pytest.skip("there is no C++ compiler")
-    table, replicates = baseline.scenarios(THINNED), 500 if "NumPy" in contender else 200
-    errors = timed(workload, contender, lambda: function(table, replicates), work=steps(THINNED, replicates))
+    table, replicates = baseline.scenarios(WHOLE)[::29], 1000 if "NumPy" in contender else 400
+    errors = timed(
+        workload, contender, lambda: function(table, replicates), work=len(table) * replicates * baseline.STEPS
+    )
     if errors is not None:
-        ours = fd.run(study(THINNED, 1000))
-        expected = [ours.variance_error_mean.median(), ours.asymptotic_error_mean.median()]
+        ours = fd.run("koons2016")
+        expected = [np.median(ours[f"{name}_error_mean"].values.ravel()[::29]) for name in ("variance", "asymptotic")]
         np.testing.assert_allclose(np.nanmedian(errors, axis=0), expected, atol=0.03)
 
 
@@ -71,13 +71,13 @@ def test_many_replicates(timed, time_ours, contender, tmp_path):
 def test_floor(time_ours, contender):
     uniform = {"distribution": "uniform", "low": 0, "high": 1}
     changes = {} if contender == "fastdemog" else dict.fromkeys(("SJ", "SA", "rho"), uniform)
-    time_ours("koons2016 against its floor: a step", WHOLE[::6], 20_000, contender, **changes)
+    time_ours("koons2016 against its floor: a step", WHOLE[1::5], 20_000, contender, **changes)
 
 
 @pytest.mark.target(1 / 1.4, aim=1 / 1.1)
 @pytest.mark.parametrize("contender", ["fastdemog", "the closed forms"])
 def test_general_path(time_ours, contender):
-    time_ours("koons2016 by the general path: a step", WHOLE[::6], 20_000, contender, contender != "fastdemog")
+    time_ours("koons2016 by the general path: a step", WHOLE[1::5], 20_000, contender, contender != "fastdemog")
 
 
 @pytest.mark.parametrize(("key", "small"), [("replicates", 500_000), ("steps", 25)])

@@ -37,7 +37,7 @@ def run_matrices(matrices, replicates, analysis, steps=baseline.MATRIX_STEPS):
     return fd.run(study, replicates=replicates, steps=steps, seed=1, keep="summary", threads=1)
 
 
-@pytest.mark.target(4)
+@pytest.mark.target(6, aim=12)
 @pytest.mark.parametrize(
     ("contender", "function", "replicates"),
     [
@@ -52,7 +52,7 @@ def test_twenty_ages(timed, contender, function, replicates):
     timed(workload, contender, lambda: function(replicates), work=replicates * baseline.AGE_STEPS)
 
 
-@pytest.mark.target(2.5)
+@pytest.mark.target(4, aim=6)
 @pytest.mark.parametrize("contender", ["fastdemog", "NumPy"])
 @pytest.mark.parametrize("task", ["Projections", "Quasi-extinction"])
 def test_set_of_matrices(timed, matrices, task, contender):

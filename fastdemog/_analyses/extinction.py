@@ -14,7 +14,9 @@ from fastdemog._errors import refuse
 from fastdemog._spec.base import Expression
 from fastdemog._tape import functions as fn
 from fastdemog._tape.effects import LARGEST
+from fastdemog._tape.graph import Operator
 from fastdemog._variables import declare
+from fastdemog_kernels import abundance
 
 #: The curve has a value for every step.
 MOST_STEPS = 10_000_000
@@ -41,6 +43,8 @@ _MEDIAN = declare(
     "median_extinction_time", (), "the first step by which half of all replicates were extinct; NaN if there is none"
 )
 
+_WATCH_LOWEST = Operator(abundance.watch_lowest, "pairwise")
+
 
 class Extinction(Analysis):
     """Times to extinction or quasi-extinction, the cumulative risk, and minimum and final abundance."""
@@ -66,12 +70,12 @@ class Extinction(Analysis):
         )
         counted = Counted(simulation, self.weights, "analysis.extinction.weights")
         # Both carries hold still once the population is 0, so it does not matter whether its steps are then run.
-        so_far = loop.carry(math.inf)
-        lowest = fn.minimum(so_far, counted.of(simulation.after).abundance)
-        outlived = loop.sum(fn.less_or_equal(threshold, lowest))
+        so_far, after = [loop.carry(math.inf), loop.carry(0)], counted.of(simulation.after)
+        watched = simulation.graph.apply(_WATCH_LOWEST, [*so_far, after.total, after.exponent, threshold], 2)
+        lowest, outlived = map(loop.update, so_far, watched)
         results.label(step=np.arange(1, loop.count + 1))
         results.per_replicate(_TIME, fn.where(fn.less(outlived, loop.count), outlived + 1, math.nan))
-        results.per_replicate(_MINIMUM, loop.update(so_far, lowest))
+        results.per_replicate(_MINIMUM, lowest)
         results.per_replicate(_FINAL, counted.of(simulation.last).abundance)
         results.tally(_TIME.name, [outlived], loop.count)
         results.derive([_PROBABILITY, _LOWER, _UPPER, _CENSORED, _RESTRICTED, _RESTRICTED_SE, _MEDIAN], _summarise)

@@ -9,7 +9,7 @@ import numpy as np
 from fastdemog._engine.copula import Copula
 from fastdemog._engine.design import TIME, TOTAL, Design
 from fastdemog._engine.distributions import draw, mean_of
-from fastdemog._engine.streams import Stream, uniform
+from fastdemog._engine.streams import Stream, uniform_index
 from fastdemog._errors import refuse, shorten
 from fastdemog._spec import grid
 from fastdemog._spec.environment import Distribution, names_needed
@@ -95,7 +95,7 @@ def _posterior_draw(
     table = np.array(list(draws.values()), dtype=float).T
     if stream is None:
         return dict(zip(draws, map(replicate.graph.node, table.mean(axis=0)), strict=True))
-    index = fn.modulo(replicate, len(table)) if cycle else fn.floor(uniform(*stream.take(1)) * len(table))
+    index = fn.modulo(replicate, len(table)) if cycle else uniform_index(stream.take(1)[0], len(table))
     return dict(zip(draws, look_up(index, table), strict=True))
 
 

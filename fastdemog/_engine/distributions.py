@@ -128,8 +128,7 @@ def _beta(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Nod
 def _gamma(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Node:
     varies = _varies(mean, sd, mean, scope, place)
     shape = fn.where(varies, fn.power(fn.maximum(mean / sd, 1 / _LARGEST_CV), 2), 1.0)
-    scale, constant = fn.where(varies, mean / shape, 0.0), fn.where(varies, 0.0, mean)
-    return fn.dot([constant, scale], [1, chance.quantile(_GAMMA, shape)])
+    return fn.where(varies, mean / shape * chance.quantile(_GAMMA, shape), mean)
 
 
 def _normal(mean: Node, sd: Node, chance: Chance, scope: Scope, place: str) -> Node:

@@ -13,6 +13,7 @@ from fastdemog._spec.scope import Scope
 from fastdemog._tape import functions as fn
 from fastdemog._tape.effects import Checks
 from fastdemog._tape.graph import Graph, Node
+from fastdemog._tape.loops import Loop
 
 
 class Setting:
@@ -23,6 +24,8 @@ class Setting:
         self.graph = Graph()
         self.checks, self.cautions = Checks(self.graph), Checks(self.graph)
         self.structural: set[str] = set()
+        #: By its first step, each loop over the replicates' steps, with the carries of its environment.
+        self.loops: dict[int, tuple[Loop, dict[str, list[Node]]]] = {}
         self.grid = grid_scope(design, Scope(self.graph, checks=self.checks, cautions=self.cautions), self._label)
 
     def _label(self, axis: str) -> str:

@@ -190,14 +190,19 @@ class Simulation(Trajectory):
         self.constants.require([count - fn.floor(count) for count in counts], 0, 0, explain, counts)
 
     def _run(self, memory: Memory, first_step: int, steps: int) -> _Pass:
-        loop = Loop(self._block, steps)
-        carries = {part: [loop.carry(node) for node in nodes] for part, nodes in memory.items()}
+        # Models that meet one environment share its loop, and so draw it once; unless lanes retire as one dies out.
+        shares = not self._is_pilot and not self.design.run.demographic_stochasticity
+        other = self.setting.loops.get(first_step) if shares else None
+        loop, shared = other or (Loop(self._block, steps), {})
+        carries = {part: shared.get(part) or [loop.carry(node) for node in nodes] for part, nodes in memory.items()}
         before, time = population_of(carries["population"]), loop.index + first_step
         scope = step_scope(self.constants, self.dynamics, time, before.counts, before.scale, before.total)
         scope, following = self.environment.draw(carries, dataclasses.replace(scope, time=time, living=before.total))
         rates, stream = _rates_of(self.dynamics, scope), Stream(carries["chance"])
         self.dynamics.check(scope, rates)
         move = self._move(scope, rates, before, stream)
+        if shares:
+            self.setting.loops[first_step] = loop, {part: carries[part] for part in following}
         following |= {"population": move.after.nodes, "chance": stream.state}
         ends = {part: list(map(loop.update, carries[part], following[part])) for part in carries}
         return _Pass(loop, scope, rates, before, move, ends)

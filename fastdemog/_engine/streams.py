@@ -9,6 +9,7 @@ from fastdemog_kernels import streams
 _SEED = Operator(streams.seed_stream, cost=0.3)
 _DRAW = Operator(streams.draw_words, "pairwise")
 _UNIFORM = Operator(streams.uniform_draw, "any")
+_INDEX = Operator(streams.index_draw, "any")
 
 
 class Purpose(IntEnum):
@@ -40,3 +41,8 @@ def seeded(seed: int, scenario: Node, replicate: Node, purpose: int) -> Stream:
 
 def uniform(word: Node) -> Node:
     return word.graph.one(_UNIFORM, word)
+
+
+def uniform_index(word: Node, count: int) -> Node:
+    """One of 0 to count − 1, at equal odds."""
+    return word.graph.apply(_INDEX, [word], payload=[count])[0]

@@ -65,6 +65,7 @@ _LOG1P = elementwise(transcendental.logarithm_of_one_plus, lambda y, a: [1 / (1 
 _LOGISTIC = elementwise(transcendental.inverse_logit, lambda y, a: [y * (1 - y)], cost=0.8)
 _POWER = elementwise(transcendental.power, _power_slopes, cost=1.0)
 _WHERE = Operator(arithmetic.select, "any", _known_branch, _branch_tangent)
+_WHERE_SHARED = Operator(arithmetic.select_shared, "any", _known_branch, _branch_tangent, cost=0.01)
 _SUM = Operator(arithmetic.sum_rows, tangent=lambda inputs, outputs, payload, moved: [total(moved.values())])
 _DOT = Operator(arithmetic.dot_rows, "any", tangent=_dot_tangent)
 _MEAN_OF_LANES = Operator(lanes.mean_of_lanes)
@@ -89,7 +90,8 @@ def finite(a: Node) -> Node:
 
 def where(condition: Operand, yes: Operand, no: Operand) -> Node:
     """`yes` where the condition is not 0, and NaN where the condition is NaN."""
-    return _apply(_WHERE, condition, yes, no)
+    is_shared = isinstance(condition, Node) and condition.block is condition.graph.scenarios
+    return _apply(_WHERE_SHARED if is_shared else _WHERE, condition, yes, no)
 
 
 def minimum(a: Operand, b: Operand) -> Node:

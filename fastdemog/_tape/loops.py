@@ -42,7 +42,9 @@ class Loop(Block):
         return carry
 
     def update(self, carry: Node, new: Operand) -> Node:
-        """Say what a carry is in the next pass. Returns its value after the loop."""
+        """Say what a carry is in the next pass; the first word on that stands. Returns its value after the loop."""
+        if carry in self.updates:
+            return Node(self.outside, self, base=carry)
         node = self.graph.node(new)
         if node.block is not self or not isinstance(node.source, Instruction) or node in self._updating:
             copy = Instruction(COPY, (node,), self)
@@ -108,11 +110,11 @@ class Loop(Block):
         }
         distinct = sorted(set(members.values()), key=lambda pair: pair[::-1])
         flat = [member for pair in distinct for member in pair]
-        inputs, rows = [self.index, *varying], 2 * len(varying) + len(distinct)
+        rows = 1 + 2 * len(varying) + len(distinct)
         if len(varying) <= covariance.FEW and 2 * len(distinct) == len(varying) * (len(varying) + 1):
-            array = self.accumulate(_ADD_FEW_MOMENTS, inputs, rows)
+            array = self.accumulate(_ADD_FEW_MOMENTS, varying, rows)
         else:
-            array = self.accumulate(_ADD_MOMENTS, inputs, rows + len(varying), payload=[len(distinct), *flat])
+            array = self.accumulate(_ADD_MOMENTS, varying, rows + len(varying), payload=[len(distinct), *flat])
         found = self.graph.apply(
             _FINISH_MOMENTS, [array], len(varying) + len(distinct), payload=[len(varying), self.count, *flat]
         )

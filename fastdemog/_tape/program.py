@@ -16,10 +16,9 @@ from fastdemog._tape.schedule import Schedule
 from fastdemog_kernels import machine
 from fastdemog_kernels.simd import LANES, VECTOR
 
-_WIDEST = 128
-#: Rows that one batch keeps busy should fit in this, about the first-level cache.
-_BUSY_BYTES = 32 << 10
-#: Narrower batches spend more on calling operations than they save in the cache.
+#: Rows that one batch keeps busy should fit in this, about the second-level cache. Narrowing a batch to fit the
+#: first level costs more in calls than it saves.
+_BUSY_BYTES = 512 << 10
 _NARROWEST_FOR_SPEED = 64
 _PREFERRED_BYTES = 32 << 20
 MOST_BYTES = 2 << 30
@@ -71,7 +70,7 @@ class Program:
         sizes: Sizes = _NOTHING,
         *,
         checks: Sequence[Check] = (),
-        replicates: int = _WIDEST,
+        replicates: int = machine.WIDEST,
         has_gaps: bool = False,
     ) -> None:
         """`replicates` is the most that will be run at once; it changes no result."""
@@ -86,7 +85,7 @@ class Program:
             raise refuse("the study", problem, remedy)
         by_cache = max(_BUSY_BYTES // (8 * self._busy_rows()), _NARROWEST_FOR_SPEED) // 32 * 32
         by_memory = max(_PREFERRED_BYTES // lane_bytes // LANES, 1) * LANES
-        self.width = min(_WIDEST, by_cache, by_memory, -(-replicates // LANES) * LANES)
+        self.width = min(machine.WIDEST, by_cache, by_memory, -(-replicates // LANES) * LANES)
         self._local = threading.local()
 
     def _busy_rows(self) -> int:
@@ -172,8 +171,8 @@ class _Workspace:
     """One thread's memory, and the tapes with its addresses in them."""
 
     def __init__(self, program: Program) -> None:
-        self._assembly, self._stride = program.assembly, 8 * program.width
-        self.rows = _aligned(self._assembly.row_count * self._stride).view(np.float64).reshape(-1, program.width)
+        self._assembly, self._stride = program.assembly, 8 * program.width + machine.PADDING
+        self.rows = _aligned(self._assembly.row_count * self._stride).view(np.float64).reshape(-1, self._stride // 8)
         self._start = self.rows.ctypes.data
         self.context = np.zeros(machine.CONTEXT_BYTES // 8, np.int64)
         self._buffers: dict[Node, np.ndarray] = {}
@@ -182,7 +181,7 @@ class _Workspace:
             if node.value is not None:
                 self.rows[row] = node.value
             elif node is program.graph.lane:
-                self.rows[row] = np.arange(program.width)
+                self.rows[row] = np.arange(self._stride // 8)
         self._link()
 
     def address(self, node: Node) -> int:

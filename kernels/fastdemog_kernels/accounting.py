@@ -1,7 +1,8 @@
 """Sums over time for structured demographic accounting, at a cost in proportion to the stages."""
 
 from fastdemog_kernels.compiling import operation
-from fastdemog_kernels.simd import VECTOR, Operands, fma, load, store
+from fastdemog_kernels.simd import VECTOR, Operands, load
+from fastdemog_kernels.unrolling import add_four, fma_four, four_vectors, load_four, multiply_four, store_four
 
 #: The array's rows: three for all stages, and then four for each.
 SHARED_ROWS, STAGE_ROWS = 3, 4
@@ -16,20 +17,23 @@ def add_accounts(at: Operands, end: int) -> None:
     """
     array, stride, inputs = at[0], at[-3], at[-1]
     lanes = at[1 + inputs]
-    for i in range(0, end, VECTOR):
-        per_head, factor, j, row = load(at[1] + i), load(at[2] + i), i & lanes, array + i
-        surviving, breeding, both = load(row), load(row + stride), load(row + 2 * stride)
-        row += SHARED_ROWS * stride
-        for k in range(3, inputs, 5):
-            share, survival = load(at[k] + i) * per_head, load(at[k + 1] + i)
-            u = share * survival - load(at[k + 3])
-            v = share * (load(at[k + 2] + j) * factor) - load(at[k + 4])
-            surviving, breeding, both = fma(u, u, surviving), fma(v, v, breeding), fma(u, v, both)
-            store(row, load(row) + share)
-            store(row + stride, load(row + stride) + survival)
-            store(row + 2 * stride, load(row + 2 * stride) + u)
-            store(row + 3 * stride, load(row + 3 * stride) + v)
-            row += STAGE_ROWS * stride
-        store(array + i, surviving)
-        store(array + stride + i, breeding)
-        store(array + 2 * stride + i, both)
+    for first in range(0, end, 4 * VECTOR):
+        places = i, j, k, m = four_vectors(first, end)
+        shared = i & lanes, j & lanes, k & lanes, m & lanes
+        per_head, factor = load_four(at[1], places), load_four(at[2], places)
+        surviving, breeding = load_four(array, places), load_four(array + stride, places)
+        both, row = load_four(array + 2 * stride, places), array + SHARED_ROWS * stride
+        for stage in range(3, inputs, 5):
+            counts, survivals, fecundities = at[stage], at[stage + 1], at[stage + 2]
+            from_p, from_b = -load(at[stage + 3]), -load(at[stage + 4])
+            share, survival = multiply_four(load_four(counts, places), per_head), load_four(survivals, places)
+            fecundity = multiply_four(load_four(fecundities, shared), factor)
+            u = fma_four(share, survival, (from_p, from_p, from_p, from_p))
+            v = fma_four(share, fecundity, (from_b, from_b, from_b, from_b))
+            surviving, breeding, both = fma_four(u, u, surviving), fma_four(v, v, breeding), fma_four(u, v, both)
+            for value in (share, survival, u, v):
+                store_four(row, places, add_four(load_four(row, places), value))
+                row += stride
+        store_four(array, places, surviving)
+        store_four(array + stride, places, breeding)
+        store_four(array + 2 * stride, places, both)

@@ -3,9 +3,9 @@
 A `lanes` operand is -1, or 0 for schedules that all lanes share: reading only their first vector spares the cache.
 """
 
-from fastdemog_kernels.abundance import shift_of, whole_shift
+from fastdemog_kernels.abundance import finish_settling
 from fastdemog_kernels.compiling import leaf, operation
-from fastdemog_kernels.elementary import exp_bounded, power_of_two
+from fastdemog_kernels.elementary import exp_bounded
 from fastdemog_kernels.simd import (
     VECTOR,
     Operands,
@@ -21,6 +21,7 @@ from fastdemog_kernels.simd import (
     to_bits,
     where,
 )
+from fastdemog_kernels.unrolling import add_four, fma_four, four_vectors, if_positive, load_four, store_four
 
 #: A larger shock to survival counts as this, so that the square of its exponential is finite.
 LARGEST_SHOCK = 300.0
@@ -29,36 +30,40 @@ _RESCALE = 2.0**500
 
 
 @leaf
-def _factor(shock: Real) -> Real:
-    return exp_bounded(-at_most(at_least(shock, -LARGEST_SHOCK), LARGEST_SHOCK))
+def _write_factors(at: Operands, end: int) -> int:
+    """exp(-shock), in the oldest age's output, which is the last to be overwritten."""
+    factors, shocks = at[at[-2] - 1], at[at[-2]]
+    for i in range(0, end, VECTOR):
+        store(factors + i, exp_bounded(-at_most(at_least(load(shocks + i), -LARGEST_SHOCK), LARGEST_SHOCK)))
+    return factors
 
 
 @operation
 def logit_survival(at: Operands, end: int) -> None:
     """(shocked survival of each age) <- (shock, survival of each age); then `lanes`. Two ages share a division."""
-    ages = at[-2]
+    ages, factors = at[-2], _write_factors(at, end)
     lanes = at[2 * ages + 1]
-    for i in range(0, end, VECTOR):
-        factor, j = _factor(load(at[ages] + i)), i & lanes
-        for x in range(0, ages, 2):
-            y = min(x + 1, ages - 1)
-            first, second = load(at[ages + 1 + x] + j), load(at[ages + 1 + y] + j)
+    for x in range(0, ages, 2):
+        y = min(x + 1, ages - 1)
+        first_out, second_out, firsts, seconds = at[x], at[y], at[ages + 1 + x], at[ages + 1 + y]
+        for i in range(0, end, VECTOR):
+            factor, first, second = load(factors + i), load(firsts + (i & lanes)), load(seconds + (i & lanes))
             under_first, under_second = fma(1.0 - first, factor, first), fma(1.0 - second, factor, second)
             inverse = 1.0 / (under_first * under_second)
-            store(at[x] + i, at_most(first * under_second * inverse, 1.0))
-            store(at[y] + i, at_most(second * under_first * inverse, 1.0))
+            store(first_out + i, at_most(first * under_second * inverse, 1.0))
+            store(second_out + i, at_most(second * under_first * inverse, 1.0))
 
 
 @operation
 def hazard_survival(at: Operands, end: int) -> None:
     """(shocked survival of each age) <- (shock, log survival of each age); then `lanes`."""
-    ages = at[-2]
+    ages, factors = at[-2], _write_factors(at, end)
     lanes = at[2 * ages + 1]
-    for i in range(0, end, VECTOR):
-        factor, j = _factor(load(at[ages] + i)), i & lanes
-        for x in range(ages):
-            logarithm = load(at[ages + 1 + x] + j) * factor
-            store(at[x] + i, where(logarithm < -700.0, 0.0, exp_bounded(logarithm)))
+    for x in range(ages):
+        out, logarithms = at[x], at[ages + 1 + x]
+        for i in range(0, end, VECTOR):
+            logarithm = load(logarithms + (i & lanes)) * load(factors + i)
+            store(out + i, where(logarithm < -700.0, 0.0, exp_bounded(logarithm)))
 
 
 @operation
@@ -92,31 +97,24 @@ def settled_leslie_step(at: Operands, end: int) -> None:
     last, counts = ages - 1, inputs + 2
     survivals, fecundities = counts + ages, counts + 2 * ages
     lanes = at[fecundities + ages + 1]
-    for i in range(0, end, VECTOR):
-        alive, exponent, j = load(at[inputs] + i) > 0.0, load(at[inputs + 1] + i), i & lanes
-        oldest, count = load(at[counts + last] + i), load(at[counts + last - 1] + i)
-        births = fma(count, load(at[fecundities + last - 1] + j), oldest * load(at[fecundities + last] + j))
-        total = fma(oldest, load(at[survivals + last] + i), count * load(at[survivals + last - 1] + i))
-        store(at[2 + last] + i, total)
-        for x in range(last - 2, -1, -1):
-            count = load(at[counts + x] + i)
-            births = fma(count, load(at[fecundities + x] + j), births)
-            survivors = count * load(at[survivals + x] + i)
-            store(at[3 + x] + i, survivors)
-            total += survivors
-        births *= load(at[fecundities + ages] + i)
-        store(at[2] + i, births)
-        total = where(alive, total + births, 0.0)
-        store(at[2 + ages] + i, total)
-        shift = shift_of(total, exponent)
-        if mask_bits((shift != 0.0) | ~alive):
-            shift = whole_shift(total, exponent, shift)
-            factor = power_of_two(-shift)
-            for x in range(ages):
-                store(at[2 + x] + i, where(alive, load(at[2 + x] + i) * factor, 0.0))
-            total, exponent = total * factor, exponent + shift
-        store(at[0] + i, total)
-        store(at[1] + i, exponent)
+    living, factors = at[inputs], at[fecundities + ages]
+    for first in range(0, end, 4 * VECTOR):
+        places = i, j, k, m = four_vectors(first, end)
+        shared = i & lanes, j & lanes, k & lanes, m & lanes
+        alive, nothing = load_four(living, places), (real(0.0), real(0.0), real(0.0), real(0.0))
+        oldest = load_four(at[counts + last], places)
+        births = fma_four(oldest, load_four(at[fecundities + last], shared), nothing)
+        staying, total = fma_four(oldest, load_four(at[survivals + last], places), nothing), nothing
+        for x in range(last - 1, -1, -1):
+            count = load_four(at[counts + x], places)
+            births = fma_four(count, load_four(at[fecundities + x], shared), births)
+            survivors = if_positive(alive, fma_four(count, load_four(at[survivals + x], places), staying))
+            store_four(at[3 + x], places, survivors)
+            staying, total = nothing, add_four(total, survivors)
+        births = if_positive(alive, fma_four(births, load_four(factors, places), nothing))
+        store_four(at[2], places, births)
+        store_four(at[2 + ages], places, add_four(total, births))
+    finish_settling(at, end, ages)
 
 
 @leaf

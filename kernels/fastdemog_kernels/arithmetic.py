@@ -6,7 +6,21 @@ Each is written out because Numba cannot cache a function that a factory makes.
 import math
 
 from fastdemog_kernels.compiling import leaf, operation
-from fastdemog_kernels.simd import VECTOR, Mask, Operands, Real, at_least, at_most, floor, fma, load, sqrt, store, where
+from fastdemog_kernels.simd import (
+    VECTOR,
+    Mask,
+    Operands,
+    Real,
+    at_least,
+    at_most,
+    floor,
+    fma,
+    load,
+    mask_bits,
+    sqrt,
+    store,
+    where,
+)
 
 
 @leaf
@@ -116,6 +130,16 @@ def select(at: Operands, end: int) -> None:
     for i in range(0, end, VECTOR):
         a, b, c = load(first + i), load(second + i), load(third + i)
         store(out + i, where(a != a, a, where(a != 0.0, b, c)))
+
+
+@operation
+def select_shared(at: Operands, end: int) -> None:
+    """As `select`, for a condition that is the same in every vector. It is free if the chosen row is the output."""
+    out, condition, second, third = at[0], load(at[1]), at[2], at[3]
+    if out != second or mask_bits(~(abs(condition) > 0.0)):
+        for i in range(0, end, VECTOR):
+            chosen = where(condition != 0.0, load(second + i), load(third + i))
+            store(out + i, where(condition != condition, condition, chosen))
 
 
 @operation

@@ -2,7 +2,21 @@
 
 from fastdemog_kernels.compiling import operation
 from fastdemog_kernels.machine import ACTIVE, CONSTANTS, FAULT, FAULT_INPUT, FAULT_LANE, ROW_BYTES, ROWS, TALLIES
-from fastdemog_kernels.simd import VECTOR, Operands, load, mask_bits, read, read_integer, real, write, write_integer
+from fastdemog_kernels.simd import (
+    VECTOR,
+    Operands,
+    load,
+    mask_bits,
+    read,
+    read_integer,
+    real,
+    to_bits,
+    word,
+    write,
+    write_integer,
+)
+
+_ALL_BUT_SIGN = 2**63 - 1
 
 
 @operation
@@ -44,13 +58,17 @@ def check_range(at: Operands, end: int) -> None:
     """
     context, count = at[-4], at[at[-1]]
     low, high = read(at[1]), read(at[2])
-    fine = real(low) <= high
-    for k in range(3, 3 + count):
-        values = at[k]
-        for i in range(0, end, VECTOR):
-            fine &= (load(values + i) >= low) & (load(values + i) <= high)
-    if not mask_bits(~fine):
-        return
+    if low <= 0.0 <= high:
+        # Positive numbers are ordered as their bits are, so a sign bit here marks a value that needs a closer look.
+        limit, kept = to_bits(real(high)), _ALL_BUT_SIGN if low <= -high else -1
+        signs = word(0)
+        for k in range(3, 3 + count):
+            values = at[k]
+            for i in range(0, end, VECTOR):
+                bits = to_bits(load(values + i)) & kept
+                signs |= bits | (limit - bits)
+        if not mask_bits(signs > _ALL_BUT_SIGN):
+            return
     for lane in range(read_integer(context + ACTIVE)):
         for k in range(count if read(at[0] + 8 * lane) > 0.0 else 0):
             if not low <= read(at[3 + k] + 8 * lane) <= high:

@@ -17,6 +17,7 @@ from fastdemog_kernels.simd import (
     where,
     write,
 )
+from fastdemog_kernels.unrolling import four_vectors, store_four
 
 
 @leaf
@@ -59,13 +60,12 @@ def multiply_short(at: Operands, end: int) -> None:
     """(A v) <- (index, table, v), where each entry of A is a column of a table as `look_up_short` takes it.
 
     Then the table's number of rows; and for each output, its number of entries and the place in v of each. It rounds
-    as `dot_rows` does, and no entry passes through memory. Four vectors at a time hide the latency of the chain.
+    as `dot_rows` does, and no entry passes through memory.
     """
     count = at[-2]
     index, vector, payload = at[count], count + 2, count + at[-1]
     for i in range(0, end, 4 * VECTOR):
-        # A short last group repeats its last vector.
-        j, k, m = min(i + VECTOR, end - VECTOR), min(i + 2 * VECTOR, end - VECTOR), min(i + 3 * VECTOR, end - VECTOR)
+        _, j, k, m = four_vectors(i, end)
         a, b = _index(index + i, at[payload]), _index(index + j, at[payload])
         c, d = _index(index + k, at[payload]), _index(index + m, at[payload])
         table, place = at[count + 1], payload + 1
@@ -76,11 +76,8 @@ def multiply_short(at: Operands, end: int) -> None:
                 p, q = fma(permute(column, a), load(x + i), p), fma(permute(column, b), load(x + j), q)
                 r, s = fma(permute(column, c), load(x + k), r), fma(permute(column, d), load(x + m), s)
                 table += VECTOR
-            out, place = at[output], place + 1 + at[place]
-            store(out + i, p)
-            store(out + j, q)
-            store(out + k, r)
-            store(out + m, s)
+            place += 1 + at[place]
+            store_four(at[output], (i, j, k, m), (p, q, r, s))
 
 
 @operation

@@ -12,6 +12,9 @@ from fastdemog_kernels.moments import fold_stack, push_leaves
 from fastdemog_kernels.simd import LANES, VECTOR, call_operation, load, mask_bits, read_integer, write, write_integer
 
 HEADER = 6
+WIDEST = 128
+#: Between rows. Without it they would lie a power of two apart, and so compete for the same few lines of the cache.
+PADDING = VECTOR
 #: In place of an operation's address. REPEAT's operands: its counter, the count, where to go back to, a row or 0.
 STOP, REPEAT = 0, 1
 

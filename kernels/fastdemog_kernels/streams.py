@@ -5,7 +5,7 @@ Every draw takes exactly one word from its stream, so scenarios that share rando
 
 from fastdemog_kernels.compiling import leaf, operation
 from fastdemog_kernels.elementary import to_word
-from fastdemog_kernels.simd import VECTOR, Operands, Real, Word, from_bits, load, store, to_bits
+from fastdemog_kernels.simd import VECTOR, Operands, Real, Word, floor, from_bits, load, store, to_bits
 
 _LOW = 2**32 - 1
 
@@ -43,17 +43,18 @@ def seed_stream(at: Operands, end: int) -> None:
 def draw_words(at: Operands, end: int) -> None:
     """(four state words, any number of random words) <- (four state words). Blackman and Vigna (2021)."""
     count = at[-2]
+    new, old = (at[0], at[1], at[2], at[3]), (at[count], at[count + 1], at[count + 2], at[count + 3])
     for i in range(0, end, VECTOR):
-        a, b = to_bits(load(at[count] + i)), to_bits(load(at[count + 1] + i))
-        c, d = to_bits(load(at[count + 2] + i)), to_bits(load(at[count + 3] + i))
+        a, b = to_bits(load(old[0] + i)), to_bits(load(old[1] + i))
+        c, d = to_bits(load(old[2] + i)), to_bits(load(old[3] + i))
         for k in range(4, count):
             store(at[k] + i, from_bits(_rotate(a + d, 23) + a))
             c, d = c ^ a, d ^ b
             a, b, c, d = a ^ d, b ^ c, c ^ (b << 17), _rotate(d, 45)
-        store(at[0] + i, from_bits(a))
-        store(at[1] + i, from_bits(b))
-        store(at[2] + i, from_bits(c))
-        store(at[3] + i, from_bits(d))
+        store(new[0] + i, from_bits(a))
+        store(new[1] + i, from_bits(b))
+        store(new[2] + i, from_bits(c))
+        store(new[3] + i, from_bits(d))
 
 
 @leaf
@@ -76,3 +77,11 @@ def uniform_draw(at: Operands, end: int) -> None:
     out, words = at[0], at[1]
     for i in range(0, end, VECTOR):
         store(out + i, to_uniform(to_bits(load(words + i))))
+
+
+@operation
+def index_draw(at: Operands, end: int) -> None:
+    """(floor(uniform * count)) <- (word); then the count."""
+    out, words, count = at[0], at[1], float(at[2])
+    for i in range(0, end, VECTOR):
+        store(out + i, floor(to_uniform(to_bits(load(words + i))) * count))

@@ -32,22 +32,24 @@ def dominant_of_two(at: Operands, end: int) -> None:
 def step_of_two(at: Operands, end: int) -> None:
     """(total, exponent, two counts, growth, the structure at the start) <- (total, exponent, two counts, a, b, c, d).
 
-    One projection and `abundance.settle`, rounded as the general path rounds them.
+    One projection and `abundance.settle`.
     """
+    totals, exponents, firsts, seconds = at[0], at[1], at[2], at[3]
+    growth, first_share, second_share = at[4], at[5], at[6]
     for i in range(0, end, VECTOR):
         last, exponent, x, y = load(at[7] + i), load(at[8] + i), load(at[9] + i), load(at[10] + i)
         first = where(last > 0.0, fma(load(at[12] + i), y, load(at[11] + i) * x), 0.0)
         second = where(last > 0.0, fma(load(at[14] + i), y, load(at[13] + i) * x), 0.0)
         total, share = first + second, 1.0 / last
-        store(at[4] + i, total * share)
-        store(at[5] + i, x * share)
-        store(at[6] + i, y * share)
+        store(growth + i, total * share)
+        store(first_share + i, x * share)
+        store(second_share + i, y * share)
         shift = shift_of(total, exponent)
         if mask_bits(shift != 0.0):
             shift = whole_shift(total, exponent, shift)
             factor = power_of_two(-shift)
             first, second, total, exponent = first * factor, second * factor, total * factor, exponent + shift
-        store(at[0] + i, total)
-        store(at[1] + i, exponent)
-        store(at[2] + i, first)
-        store(at[3] + i, second)
+        store(totals + i, total)
+        store(exponents + i, exponent)
+        store(firsts + i, first)
+        store(seconds + i, second)
