@@ -84,5 +84,5 @@ class Job(Protocol):
         ...
 
     def finish(self, scenarios: range, partial: Partial) -> dict[str, np.ndarray]:
-        """Each variable of `Layout.per_scenario` as an array (scenarios, *dims), from reductions over all replicates."""
+        """Each variable of `Layout.per_scenario` as an array (scenarios, *dims), from all replicates' reductions."""
         ...

@@ -25,7 +25,7 @@ def abundance(rates: dict[str, np.ndarray], random: np.random.Generator) -> np.n
 def main() -> None:
     random = np.random.default_rng(2005)
     # Juvenile survival is a fifth lower in the second half.
-    means = {"f": 4.0, "phi_juv": np.repeat([0.28, 0.224], STEPS // 2), "phi_ad": 0.56}
+    means: dict[str, float | np.ndarray] = {"f": 4.0, "phi_juv": np.repeat([0.28, 0.224], STEPS // 2), "phi_ad": 0.56}
     spreads = {"f": 0.12, "phi_juv": 0.1, "phi_ad": 0.05}
     truth = {name: (mean * random.lognormal(0, spreads[name], STEPS)).round(3) for name, mean in means.items()}
     table = pd.DataFrame(abundance(truth, random), columns=["yearling", "adult"])

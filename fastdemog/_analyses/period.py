@@ -168,7 +168,7 @@ class _Pair:
         for rate, moment, pathway in np.ndindex(found.shape):
             before, after = (values[rate] for values in (self._means, self._sds)[moment])
             change = fn.where(fn.equal(before, after), 0.0, fn.log(after / before))
-            parts[rate, moment, pathway] = scaled(change, found[rate, moment, pathway])
+            parts[rate, moment, pathway] = scaled(change, found.item(rate, moment, pathway))
         is_whole = fn.finite(fn.total(parts.flat))
         whole = [fn.where(is_whole, part, math.nan) for part in parts.flat]
         return np.array(whole, dtype=object).reshape(parts.shape), found

@@ -78,7 +78,7 @@ def simulated_moments(simulation: Simulation) -> list[Node]:
 def _pilot(simulation: Simulation) -> Simulation:
     """Its error does not fall with the number of replicates, so it must see enough of the environment by itself."""
     design, run = simulation.design, simulation.design.run
-    if may_drift(simulation) or any(picker.transitions for picker in simulation.environment.pickers):
+    if may_drift(simulation) or any(picker.chain for picker in simulation.environment.pickers):
         return simulation.pilot(burn_in=run.burn_in, steps=run.steps)
     steps = min(max(run.steps, _LEAST_PILOT_STEPS), _MOST_PILOT_STEPS)
     if any(isinstance(rate, Distribution) and rate.autocorrelation for rate in design.rates.values()):

@@ -116,7 +116,7 @@ class Environment:
     def start(self, stream: Stream, once: Stream) -> Memory:
         """The memory of a process that is already stationary."""
         scores = self._copula.first_scores(once.take(len(self._copula.names))) if self._copula.has_memory else []
-        chains = [picker for picker in self.pickers if picker.transitions]
+        chains = [picker for picker in self.pickers if picker.chain]
         rows = [picker.first(word) for picker, word in zip(chains, once.take(len(chains)), strict=True)]
         return {"stream": stream.state, "scores": scores, "rows": rows}
 
@@ -127,8 +127,8 @@ class Environment:
         chances = self._copula.chances(words[: len(self._random)], memory["scores"], self._autocorrelations(time))
         chains, rows, next_rows = iter(memory["rows"]), {}, []
         for picker, word in zip(self.pickers, words[len(self._random) :], strict=True):
-            rows[picker] = next(chains) if picker.transitions else picker.pick(word, time)
-            if picker.transitions:
+            rows[picker] = next(chains) if picker.chain else picker.pick(word, time)
+            if picker.chain:
                 next_rows.append(picker.following(word, rows[picker]))
         drawn = self._evaluate(
             scope,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fastdemog._engine.streams import uniform
+from fastdemog._engine.streams import uniform, uniform_index
 from fastdemog._errors import refuse, shorten, suggest
 from fastdemog._models.dynamics import dominant
 from fastdemog._spec.environment import Yearly
@@ -27,12 +27,12 @@ class Picker:
         self._rows = {label: row for row, label in enumerate(yearly.labels)}
         #: The rows in their order, if they have one.
         self.sequence: list[int] | None = None
-        #: For a Markov chain, the probabilities of the next row: `transitions[this][next]`.
-        self.transitions: list[list[Node]] | None = None
+        #: For a Markov chain, the probabilities of the next row: `chain[this][next]`.
+        self.chain: list[list[Node]] | None = None
         #: The long-run share of each row.
         self.shares = [self._graph.node(1 / self.count)] * self.count
-        if choice.transitions is not None:
-            self._set_chain(constants, choice.transitions)
+        if choice.transition_probabilities is not None:
+            self._set_chain(constants, choice.transition_probabilities)
         elif choice.probabilities is not None:
             self.shares = self._distribution(constants, choice.probabilities, f"{place}.probabilities", "they sum")
         elif choice.order not in (None, "resample"):
@@ -63,7 +63,7 @@ class Picker:
         nodes = [scope.bounded(value, place, 0, 1, "from 0 to 1") for value in given]
         total = fn.total(nodes)
         remedy = "Make them sum to 1."
-        if self.yearly.choice.transitions is not None:
+        if self.yearly.choice.transition_probabilities is not None:
             remedy += " A column is this step's state, and a row the next."
         scope.require(
             [total], 1 - _TOLERANCE, 1 + _TOLERANCE, lambda _, x, __: (place, f"{subject} to {x:.6g}", remedy)
@@ -71,14 +71,14 @@ class Picker:
         return [node / total for node in nodes]
 
     def _set_chain(self, scope: Scope, rows: Sequence[Sequence[float | str]]) -> None:
-        place = f"{self.yearly.place}.transitions"
+        place = f"{self.yearly.place}.transition_probabilities"
         if self.count > MOST_MARKOV_STATES:
             raise refuse(place, f"{self.count} states are above the limit of {MOST_MARKOV_STATES}", "Group them.")
         if [len(row) for row in rows] != [self.count] * self.count:
             raise refuse(place, f"it is not {self.count} × {self.count}", "Give a row and a column for each state.")
         columns = enumerate(zip(*rows, strict=True), 1)
-        self.transitions = [self._distribution(scope, column, place, f"column {k} sums") for k, column in columns]
-        entries = {(to, this): p for this, column in enumerate(self.transitions) for to, p in enumerate(column)}
+        self.chain = [self._distribution(scope, column, place, f"column {k} sums") for k, column in columns]
+        entries = {(to, this): p for this, column in enumerate(self.chain) for to, p in enumerate(column)}
         self.shares = list(dominant(entries, self.count, self._graph.node(0)).right)
 
     def means(self, table: np.ndarray) -> list[Node]:
@@ -94,15 +94,15 @@ class Picker:
         return _categorical(word, self.shares) if given is None else self._graph.node(self._row(given, "first"))
 
     def following(self, word: Node, row: Node) -> Node:
-        assert self.transitions is not None
-        limits = [list(itertools.accumulate(column[:-1])) for column in self.transitions]
+        assert self.chain is not None
+        limits = [list(itertools.accumulate(column[:-1])) for column in self.chain]
         return count_below(uniform(word), choose(row, list(zip(*limits, strict=True))))
 
     def pick(self, word: Node, time: Node) -> Node:
         if self.sequence is not None:
             return look_up(fn.modulo(time, len(self.sequence)), np.array(self.sequence, dtype=float)[:, None])[0]
         if self.yearly.choice.probabilities is None:
-            return fn.floor(uniform(word) * self.count)
+            return uniform_index(word, self.count)
         return _categorical(word, self.shares)
 
 

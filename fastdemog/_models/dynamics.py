@@ -62,7 +62,7 @@ class Step:
 def step_from(population: Sequence[Node], settled: Sequence[Node]) -> Step:
     """From a population to the outputs of `abundance.settle`."""
     share = 1 / population[0]
-    return Step(settled[:-1], settled[-1] * share, [count * share for count in population[2:]])
+    return Step(settled[:-1], settled[-1] / population[0], [count * share for count in population[2:]])
 
 
 def multiply(entries: Entries, vector: Sequence[Node]) -> list[Node]:

@@ -1,4 +1,4 @@
-"""The largest inputs that the readers accept. Each is well above real use and is listed in docs/data-files.md."""
+"""The largest inputs that the readers accept. Each is well above real use and is listed in docs/limits.md."""
 
 MEBIBYTE = 2**20
 GIBIBYTE = 2**30

@@ -36,7 +36,7 @@ ALWAYS = (
 )
 
 GROUP_SHARE = declare(
-    "group_share",
+    "lag_group_share",
     ("fit", "lag", "rate_group", "other_lag", "other_rate_group"),
     "lag_share summed over groups of rates",
 )

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import ConfigDict, TypeAdapter
 
 from fastdemog._errors import refuse, shorten, suggest
+from fastdemog._execution.resources import amount_text
 from fastdemog._report.files import FilePath, Result, check_target, opened, whole_file
 from fastdemog._report.scenarios import grid_axes
 from fastdemog._store.outputs import real_path
@@ -92,7 +93,7 @@ def _check_disk(out: FilePath, needed: int) -> None:
     usage = shutil.disk_usage(real_path(out).parent)
     # Some network file systems report no size at all.
     if usage.total and needed > usage.free:
-        problem = f"the table needs about {needed / 1e6:,.0f} MB of disk space, and {usage.free / 1e6:,.0f} MB is free"
+        problem = f"the table needs about {amount_text(needed)} of disk space, and {amount_text(usage.free)} is free"
         raise refuse(str(out), problem, "Export fewer variables or only their means, or write to another disk.")
 
 

@@ -85,8 +85,8 @@ def _shares(terms: Terms, response: str, where: str, lost: int) -> Section:
     ]
     title = '% of the variance; "&" is a covariance, and ± a rough standard error that takes steps as independent'
     tables = [Table(title, ["term", *terms.fits, "±"], rows)]
-    if "group_share" in terms.part:
-        groups = terms.cells("group_share", "rate_group")
+    if "lag_group_share" in terms.part:
+        groups = terms.cells("lag_group_share", "rate_group")
         tables.append(Table("The same by group", ["group", *terms.fits], _share_rows(groups, 8)))
     notes = _term_notes(terms)
     notes += [f"{lost:,} replicates died out or had an infinite response, and are left out."] * (lost > 0)

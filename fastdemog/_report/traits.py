@@ -36,7 +36,7 @@ def sections(result: "Dataset") -> list[Section]:
     table = Table("Averages over steps and replicates", header[skipped:], [row[skipped:] for row in rows])
     caption = "The mean distribution over time, and the stable one at the mean rates (dashed); and reproductive value."
     draw = functools.partial(_draw, parts, stages, trait)
-    plot = Plot("trait_distribution", caption, draw, (7.5, 0.8 + 2.4 * len(parts)))
+    plot = Plot("trait-distribution", caption, draw, (7.5, 0.8 + 2.4 * len(parts)))
     return [Section("Trait distribution", [answer], [table], [plot], selection_notes(result, _MOST_SCENARIOS))]
 
 

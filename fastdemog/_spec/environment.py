@@ -136,19 +136,19 @@ class Choice(Spec):
     order: _Order | None = None
     probabilities: Sequence[Expression] | None = None
     #: A Markov chain. As in a projection matrix, the column is this step's and the row is the next step's.
-    transitions: Square | None = None
+    transition_probabilities: Square | None = None
     #: The chain's first state. Left out, it is drawn from the stationary distribution.
     first: NameOrNumber | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        given = [key for key in ("probabilities", "transitions") if getattr(self, key) is not None]
+        given = [key for key in ("probabilities", "transition_probabilities") if getattr(self, key) is not None]
         if self.order not in (None, "resample"):
             given.append("order")
         if len(given) > 1:
             raise Objection(f"`{given[0]}` and `{given[1]}` are both given", "Keep one of them.")
-        if self.first is not None and self.transitions is None:
-            raise Objection("`first` is the start of a Markov chain", "Give `transitions`, or remove it.")
+        if self.first is not None and self.transition_probabilities is None:
+            raise Objection("`first` is the start of a Markov chain", "Give `transition_probabilities`, or remove it.")
         if self.order == ():
             raise Objection("`order` is empty", "List at least one, or remove it.")
         return self

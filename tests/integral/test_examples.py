@@ -168,7 +168,7 @@ def test_the_report_gives_the_traits_mean():
     shares = result.trait_share_mean.sel(stage="plant")
     (section,) = traits.sections(result)
     assert f"size has mean {float(result.trait.weighted(shares).mean()):.4g}" in section.answer[0]
-    assert fd.figures(result)["trait_distribution"].axes[1].get_ylabel() == "reproductive value"
+    assert fd.figures(result)["trait-distribution"].axes[1].get_ylabel() == "reproductive value"
     with pytest.raises(fd.InputError, match="has no trait"):
         trajectories("two-stage", {"trait_distribution": {}})
 

@@ -80,7 +80,7 @@ def test_groups_sum_their_rates(everything):
     assert result["rate_group"].values.tolist() == list(members)
     for a, b in itertools.product(members, repeat=2):
         summed = result["lag_share"].sel(rate=members[a], other_rate=members[b]).sum(["rate", "other_rate"])
-        assert_allclose(result["group_share"].sel(rate_group=a, other_rate_group=b), summed, **CLOSE)
+        assert_allclose(result["lag_group_share"].sel(rate_group=a, other_rate_group=b), summed, **CLOSE)
 
 
 def test_interactions_add_what_their_products_explain(everything):

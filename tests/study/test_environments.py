@@ -48,7 +48,7 @@ def test_orders_count_from_the_start_of_the_burn_in(order, steps, expected):
 
 
 def test_a_markov_chain_goes_from_column_to_row_and_starts_stationary():
-    rows = rows_taken(3, transitions=CHAIN, replicates=20_000, steps=3)
+    rows = rows_taken(3, transition_probabilities=CHAIN, replicates=20_000, steps=3)
     assert_shares(rows[:, 0], np.linalg.matrix_power(CHAIN, 200)[:, 0])
     for state in range(3):
         assert_shares(rows[:, 1:][rows[:, :-1] == state], CHAIN[:, state])
@@ -56,9 +56,9 @@ def test_a_markov_chain_goes_from_column_to_row_and_starts_stationary():
 
 def test_a_periodic_chain_and_a_given_first_state():
     turn = np.roll(np.eye(3), 1, axis=0)
-    assert rows_taken(3, transitions=turn, first=2, steps=4, run={"burn_in": 1}).tolist() == [[2, 0, 1, 2]]
-    assert_shares(rows_taken(3, transitions=turn, replicates=5000), [1 / 3] * 3)
-    assert rows_taken(1, transitions=[[1]], steps=2).tolist() == [[0, 0]]
+    assert rows_taken(3, transition_probabilities=turn, first=2, steps=4, run={"burn_in": 1}).tolist() == [[2, 0, 1, 2]]
+    assert_shares(rows_taken(3, transition_probabilities=turn, replicates=5000), [1 / 3] * 3)
+    assert rows_taken(1, transition_probabilities=[[1]], steps=2).tolist() == [[0, 0]]
 
 
 def test_tables_are_drawn_independently_of_each_other():

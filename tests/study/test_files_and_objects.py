@@ -42,7 +42,7 @@ def test_typed_objects_give_the_same_bits_as_the_file(whole):
         tables={
             "weather": fd.Table(
                 columns=pd.DataFrame({"rain": [-1, 0.5, 2]}),
-                transitions=np.array([[0.5, 0.3, 0.2], [0.2, 0.6, 0.2], [0.1, 0.1, 0.8]]).T,
+                transition_probabilities=np.array([[0.5, 0.3, 0.2], [0.2, 0.6, 0.2], [0.1, 0.1, 0.8]]).T,
             )
         },
         correlations=[fd.Correlation(between=("S.j", "φ"), r=0.5)],

@@ -21,7 +21,7 @@ SET_STUDY = """
 [model]
 matrices = { a = [[0.1, "f"], [0.5, 0.8]], b = [[0, 1], [0.2, 0.3]] }
 fecundity_entries = [[1, 2]]
-transitions = [[0.5, 0.1], [0.5, 0.9]]
+transition_probabilities = [[0.5, 0.1], [0.5, 0.9]]
 first = "a"
 multiplier = [[1, "exp(-N / 500)"], [1, 1]]
 [rates]

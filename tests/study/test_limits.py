@@ -79,7 +79,7 @@ PAST = {
     "more than 16 deep": lambda: {"rates": {"x": nested(500)}},
     "Use 1 to 1,000": lambda: {"model": {"matrix": [[1]] * 1001}},
     "Give 1 to 10,000": lambda: {"model": {"matrices": np.ones((10_001, 1, 1))}},
-    "limit of 200": lambda: {"tables": {"years": {"columns": {"x": range(201)}, "transitions": [[1]]}}},
+    "limit of 200": lambda: {"tables": {"years": {"columns": {"x": range(201)}, "transition_probabilities": [[1]]}}},
     "301 names": lambda: all_correlated(NAMES[:301]),
     "302 rates": lambda: all_correlated(*zip(NAMES[::2], NAMES[1::2], strict=True)),
     "17 axes": lambda: {"grid": {name: [1] for name in NAMES[:17]}},

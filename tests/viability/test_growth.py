@@ -48,7 +48,7 @@ def test_batch_means_follow_from_the_trajectory():
     [
         ({}, None),
         ({"probabilities": [0.7, 0.2, 0.1]}, [0.7, 0.2, 0.1]),
-        ({"transitions": [[0.5, 1, 1], [0.25, 0, 0], [0.25, 0, 0]]}, [4, 1, 1]),
+        ({"transition_probabilities": [[0.5, 1, 1], [0.25, 0, 0], [0.25, 0, 0]]}, [4, 1, 1]),
     ],
 )
 def test_a_set_of_matrices_has_exact_moments(choice, shares):
