@@ -1,5 +1,6 @@
 """The equivalents of Figs 3 to 6 of Colchero et al. (2019). Each takes the scenarios of one link."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -121,7 +122,7 @@ def accounting(result: "Dataset", figure: "Figure") -> None:
         terms, parts = own["expected_growth_mean"], own["growth_variance_component_mean"]
         growth = {
             "λ_e": own["mean_growth_mean"],
-            "λ_s": np.e ** own["log_growth_mean"],
+            "λ_s": math.e ** own["log_growth_mean"],
             "1 + C_wb + C_wp": 1 + terms.sel(term="C_wb") + terms.sel(term="C_wp"),
         }
         variance = {"Var[λ]": own["growth_variance_mean"]} | {
