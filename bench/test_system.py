@@ -1,6 +1,7 @@
 """Threads, memory, writing and waiting, as a user of the command meets them."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -77,10 +78,12 @@ def test_one_long_replicate(figure):
 @pytest.mark.parametrize("threads", [1, 2])
 def test_writing_replicates(figure, tmp_path, threads):
     def run(keep):
-        out = tmp_path / f"{keep}.h5"
-        fd.run("two-stage", replicates=10**7, seed=1, keep=keep, threads=threads, out=out, overwrite=True).close()
+        # A new file each time: deleting the last gigabyte is no part of writing this one.
+        out = tmp_path / f"{time.time_ns()}.h5"
+        fd.run("two-stage", replicates=10**7, seed=1, keep=keep, threads=threads, out=out).close()
 
-    summary, replicates = quickest(lambda: run("summary"), lambda: run("replicates"), rounds=3)
+    summary, replicates = quickest(lambda: run("summary"), lambda: run("replicates"))
+    shutil.rmtree(tmp_path)
     figure(f"Writing every replicate, threads = {threads}", f"{replicates / summary - 1:+.0%}", "at most +25%")
 
 

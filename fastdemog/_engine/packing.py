@@ -13,6 +13,8 @@ from fastdemog._tape.graph import Instruction, Node
 from fastdemog._tape.program import Output, Sizes
 from fastdemog._variables import Variable
 
+_SHORT_ROW = 128
+
 
 class _Slots:
     """Named arrays, one after another. Each has the largest of the shapes that it is given."""
@@ -86,6 +88,20 @@ class Packing:
 
     def rows(self, rows: np.ndarray) -> dict[str, np.ndarray]:
         return {variable.name: self._columns.take(variable.name, rows) for variable in self.per_replicate}
+
+    def parts(self) -> list[range]:
+        """The columns of each stored variable, if rows are so short that each would be slow to pick out of them."""
+        starts = [self._columns.starts[variable.name] for variable in self.per_replicate]
+        sizes = [math.prod(self.shape(variable)) for variable in self.per_replicate]
+        parts = [range(start, start + size) for start, size in zip(starts, sizes, strict=True)]
+        return parts if self.sizes.columns <= _SHORT_ROW else []
+
+    def stored(self, output: Output) -> dict[str, np.ndarray]:
+        """From the whole rows, or else from the `parts`."""
+        if output.rows is not None:
+            return self.rows(output.rows)
+        pairs = zip(self.per_replicate, output.parts, strict=False)
+        return {variable.name: part.reshape(*part.shape[:2], *self.shape(variable)) for variable, part in pairs}
 
     def finish(self, scenarios: range, replicates: int, partial: Partial) -> dict[str, np.ndarray]:
         summary = _Summary(self, replicates, scenarios, partial)

@@ -10,8 +10,6 @@ from fastdemog._store.disk import PAGE_BYTES
 
 #: Large enough that HDF5's cost per chunk is lost in the copy, small enough to rewrite at every commit.
 CHUNK_VALUES = 1 << 17
-#: NumPy's cost for each row of a copy exceeds that of the values in rows up to this wide.
-_NARROW = 8
 
 
 def chunk_shape(shape: tuple[int, ...]) -> tuple[int, ...] | None:
@@ -50,12 +48,7 @@ def _slabs(shape: tuple[int, ...], start: int, stop: int) -> Iterator[tuple[int 
 
 def copy_flat(values: np.ndarray, sequence: np.ndarray, start: int) -> None:
     """Put an array of any strides into a flat one."""
-    target = sequence[start : start + values.size].reshape(values.shape)
-    if values.ndim > 1 and values.shape[-1] <= _NARROW and not values.flags.c_contiguous:
-        for column in range(values.shape[-1]):
-            target[..., column] = values[..., column]
-    else:
-        target[...] = values
+    sequence[start : start + values.size].reshape(values.shape)[...] = values
 
 
 def _page_aligned(values: int) -> np.ndarray:

@@ -28,7 +28,7 @@ from fastdemog._tape.program import Fault, Program
 MOST_VARIANTS = 256
 #: Long enough to hide Python's share of a unit, and short enough to lose little to a kill.
 _UNIT_NANOSECONDS = 20e6
-_UNIT_BYTES = 4 << 20
+_UNIT_BYTES = 8 << 20
 _SCENARIOS_PER_CHECK = 50_000
 
 
@@ -161,17 +161,18 @@ class StudyJob:
         return refuse(fault.place, fault.problem + (f" ({', '.join(where)})" if where else ""), fault.remedy)
 
     def compute(self, unit: Unit, cancel: np.ndarray) -> Outcome:
-        keep = bool(self.layout.per_replicate)
+        parts = self._packing.parts() if self.layout.per_replicate else []
+        keep = bool(self.layout.per_replicate) and not parts
         try:
             outputs = [
-                self.programs[key].run(scenarios, unit.first, unit.count, keep=keep, cancel=cancel)
+                self.programs[key].run(scenarios, unit.first, unit.count, keep=keep, parts=parts, cancel=cancel)
                 for key, scenarios in self.runs(unit.scenarios)
             ]
         except Fault as fault:
             raise self._refusal(fault) from None
-        partials = [packing.partial_of(output) for output in outputs]
-        rows = self._packing.rows(_joined([output.rows for output in outputs])) if keep else {}
-        return Outcome(rows, {name: _joined([partial[name] for partial in partials]) for name in partials[0]})
+        return Outcome(
+            _joined(list(map(self._packing.stored, outputs))), _joined(list(map(packing.partial_of, outputs)))
+        )
 
     def merge(self, left: Partial, right: Partial) -> Partial:
         return packing.merge(left, right)
@@ -180,8 +181,8 @@ class StudyJob:
         return self._packing.finish(scenarios, self.layout.replicates, partial)
 
 
-def _joined(arrays: list[Any]) -> np.ndarray:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+def _joined(pieces: list[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    return pieces[0] if len(pieces) == 1 else {name: np.concatenate([p[name] for p in pieces]) for name in pieces[0]}
 
 
 def job_from_text(text: str, closed_form: bool = True) -> StudyJob:

@@ -56,6 +56,8 @@ _NOTHING = Sizes()
 class Output:
     #: (scenarios, replicates, columns), if kept. A column that the tape does not write is NaN.
     rows: np.ndarray | None
+    #: Each (scenarios, replicates, its columns).
+    parts: list[np.ndarray]
     #: (scenarios, 3, columns): the count of finite values, their mean, and the sum of squared deviations.
     moments: np.ndarray
     tallies: np.ndarray
@@ -109,8 +111,20 @@ class Program:
             costs += np.multiply(self._passes(call.block), call.operator.cost * len(call.inputs + call.outputs))
         return 4 * LANES * float(costs[0]) + 500, float(costs[1]) + self.sizes.columns + 5
 
-    def run(self, scenarios: range, first: int, count: int, *, keep: bool, cancel: np.ndarray | None = None) -> Output:
-        """Raises Fault if a check fails, and Cancelled once the int64 `cancel` is set."""
+    def run(
+        self,
+        scenarios: range,
+        first: int,
+        count: int,
+        *,
+        keep: bool,
+        parts: Sequence[range] = (),
+        cancel: np.ndarray | None = None,
+    ) -> Output:
+        """Raises Fault if a check fails, and Cancelled once the int64 `cancel` is set.
+
+        `keep` keeps whole rows. `parts` keeps runs of columns as arrays of their own, while they are in the cache.
+        """
         if not hasattr(self._local, "workspace"):
             self._local.workspace = _Workspace(self)
         space: _Workspace = self._local.workspace
@@ -119,6 +133,8 @@ class Program:
         length = (len(scenarios) * count if keep else min(count, self.width)) * sizes.columns + LANES
         rows = np.full(length, np.nan) if self.has_gaps else np.empty(length)
         rows[-LANES:] = 0
+        arrays = [np.empty((len(scenarios), count, len(part))) for part in parts]
+        table = np.array([(p.start, len(p), x.ctypes.data) for p, x in zip(parts, arrays, strict=True)], np.int64)
         stack = np.empty(((count // LANES).bit_length() + 1, groups, 3, LANES))
         moments = np.zeros((len(scenarios), groups, 3, LANES))
         tallies, constants = np.zeros((len(scenarios), sizes.tallies)), np.zeros((len(scenarios), sizes.constants))
@@ -131,7 +147,7 @@ class Program:
                 self.width,
             ),
             (scenarios.start, len(scenarios), int(first), int(count)),
-            (rows.ctypes.data, sizes.columns, int(keep)),
+            (rows.ctypes.data, sizes.columns, int(keep), table.ctypes.data, table.ctypes.data + table.nbytes),
             (
                 stack.ctypes.data,
                 *(number for part in (moments, tallies, constants) for number in (part.ctypes.data, part[0].nbytes)),
@@ -143,7 +159,7 @@ class Program:
             raise self._fault(space) if space.context[machine.FAULT // 8] else Cancelled()
         by_column = moments.transpose(0, 2, 1, 3).reshape(len(scenarios), 3, -1)[:, :, : sizes.columns]
         kept = rows[:-LANES].reshape(len(scenarios), count, sizes.columns) if keep else None
-        return Output(kept, by_column, tallies, constants)
+        return Output(kept, arrays, by_column, tallies, constants)
 
     def _fault(self, space: "_Workspace") -> Fault:
         fields = (machine.FAULT, machine.FAULT_LANE, machine.FAULT_INPUT, machine.SCENARIO, machine.FIRST)

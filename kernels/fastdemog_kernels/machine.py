@@ -9,7 +9,17 @@ the lanes in use take up its first `end` bytes.
 
 from fastdemog_kernels.compiling import kernel, leaf, subroutine
 from fastdemog_kernels.moments import fold_stack, push_leaves
-from fastdemog_kernels.simd import LANES, VECTOR, call_operation, load, mask_bits, read_integer, write, write_integer
+from fastdemog_kernels.simd import (
+    LANES,
+    VECTOR,
+    call_operation,
+    load,
+    mask_bits,
+    read,
+    read_integer,
+    write,
+    write_integer,
+)
 
 HEADER = 6
 WIDEST = 128
@@ -58,23 +68,35 @@ def _execute(position: int, context: int) -> bool:
             position = read_integer(at + 16)
 
 
+@subroutine
+def _split_rows(rows: int, count: int, columns: int, parts: int, parts_end: int) -> None:
+    """Append rows to an array for each part, which is three int64: its first column, its length, its next address."""
+    for part in range(parts, parts_end, 24):
+        start, length, target = read_integer(part), read_integer(part + 8), read_integer(part + 16)
+        for column in range(length):
+            for row in range(count):
+                write(target + 8 * (row * length + column), read(rows + 8 * (row * columns + start + column)))
+        write_integer(part + 16, target + 8 * count * length)
+
+
 @kernel
 def run_unit(
     tapes: tuple[int, int, int],
     given: tuple[int, int, int, int],
     work: tuple[int, int, int, int],
-    rows: tuple[int, int, int],
+    rows: tuple[int, int, int, int, int],
     reductions: tuple[int, int, int, int, int, int, int],
 ) -> bool:
     """Run replicates of a range of scenarios, and reduce each scenario's rows. False if it was cut short.
 
     A replicate's results are one row of `columns` numbers. Rows follow one another if `keep`, and else overwrite those
-    of the last batch. Lanes beyond the last replicate repeat it, and have the slot -1.
+    of the last batch; any `parts` of them are copied out. Lanes beyond the last replicate repeat it, and have
+    the slot -1.
     """
     context, scenario_tape, replicate_tape = tapes
     scenario_row, replicate_row, slot_row, width = given
     first_scenario, scenarios, first, count = work
-    target, columns, keep = rows
+    target, columns, keep, parts, parts_end = rows
     stack, moments, moment_bytes, tallies, tally_bytes, constants, constant_bytes = reductions
     write_integer(context + ROW_BYTES, 8 * columns)
     for scenario in range(scenarios):
@@ -99,6 +121,7 @@ def run_unit(
             if not _execute(replicate_tape, context):
                 return False
             filled = push_leaves(stack, filled, done // LANES, target, batch, columns)
+            _split_rows(target, batch, columns, parts, parts_end)
             target += keep * 8 * columns * batch
             done += batch
         if count:

@@ -65,7 +65,7 @@ def test_report_and_export_work(kind, tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert f"-o {kind}.h5" in page and "<table" in page
     fd.export(FOLDER / f"{kind}.h5", tmp_path / "table.csv")
-    table = pd.read_csv(tmp_path / "table.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "table.csv")
     numbers = [name for name in table["variable"].unique() if isinstance(expected(kind)[name]["values"][0], float)]
     assert numbers
     for name in numbers:
