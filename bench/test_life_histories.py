@@ -56,7 +56,7 @@ def test_many_replicates(timed, time_ours, contender, tmp_path):
     function = baseline.compiled_cpp(tmp_path) if contender == "C++" else functions.get(contender, baseline.draws_alone)
     if function is None:
         pytest.skip("there is no C++ compiler")
-    table, replicates = baseline.scenarios(WHOLE)[::29], 1000 if "NumPy" in contender else 400
+    table, replicates = baseline.scenarios(WHOLE)[::29].copy(), 1000 if "NumPy" in contender else 400
     errors = timed(
         workload, contender, lambda: function(table, replicates), work=len(table) * replicates * baseline.STEPS
     )
