@@ -256,12 +256,35 @@ def gather(builder: Any, base: Any, offsets: Any) -> Any:
     return result
 
 
+def _permute_by_halves(builder: Any, x: Any, indices: Any) -> Any:
+    """AVX2 permutes only 32-bit elements, within four numbers; so each index becomes a pair, tried on both halves."""
+    integers, quarter = ir.VectorType(_I32, 8), ir.VectorType(_F64, 4)
+
+    def halves(vector: Any) -> list[Any]:
+        return [builder.bitcast(_shuffle(builder, vector, vector, [*range(k, k + 4)]), integers) for k in (0, 4)]
+
+    def constant(value: int) -> Any:
+        return ir.Constant(_WORD.llvm, [value] * LANES)
+
+    pairs = builder.or_(
+        builder.or_(builder.shl(indices, constant(1)), builder.shl(indices, constant(33))), constant(1 << 32)
+    )
+    found = []
+    for table in halves(x):
+        low, high = (_call(builder, "llvm.x86.avx2.permd", integers, table, half) for half in halves(pairs))
+        found.append(_shuffle(builder, builder.bitcast(low, quarter), builder.bitcast(high, quarter), [*range(LANES)]))
+    return builder.select(builder.icmp_unsigned("<", indices, constant(4)), *found)
+
+
 @_primitive(_REAL, _REAL, _WORD)
 def permute(builder: Any, x: Any, indices: Any) -> Any:
     """x[index] for each lane; indices run from 0 to 7."""
-    if "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(","):
+    features = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+    if "+avx512f" in features:
         # LLVM does not find this instruction in the portable form, which goes through memory lane by lane.
         return _call(builder, "llvm.x86.avx512.permvar.df.512", x.type, x, indices)
+    if "+avx2" in features:
+        return _permute_by_halves(builder, x, indices)
     result = ir.Constant(_REAL.llvm, ir.Undefined)
     for k in range(LANES):
         chosen = builder.extract_element(x, builder.extract_element(indices, _I32(k)))
